@@ -7,34 +7,70 @@ from hclust.errors import InputError
 
 if TYPE_CHECKING:
     from hclust.api import compare, evaluate, write_report
+    from hclust.methods.faststep import Factors, factorise, faststep
+    from hclust.methods.girvan_newman import girvan_newman
+    from hclust.methods.greedy_modularity import greedy_modularity
+    from hclust.methods.hlp import hlp
+    from hclust.methods.hybrid import hybrid
+    from hclust.methods.louvain import louvain
     from hclust.methods.paris import paris
-    from hclust.spark.api import cluster, load
+    from hclust.methods.ravasz import ravasz
+    from hclust.methods.spectral import spectral
+    from hclust.orders.llp import llp_order
+    from hclust.orders.of_tree import tree_order
+    from hclust.spark.api import cluster, load, reorder
     from hclust.spark.result import Result
     from hclust.tree.tree import Tree
 
 __version__ = "0.1.0"
 __all__ = [
+    "Factors",
     "InputError",
     "Result",
     "Tree",
     "cluster",
     "compare",
     "evaluate",
+    "factorise",
+    "faststep",
+    "girvan_newman",
+    "greedy_modularity",
+    "hlp",
+    "hybrid",
+    "llp_order",
     "load",
+    "louvain",
     "paris",
+    "ravasz",
+    "reorder",
+    "spectral",
+    "tree_order",
     "write_report",
 ]
 
 # Loaded on first use: the command starts at once, and the in-memory methods need no pyspark.
 _HOMES = {
+    "Factors": "hclust.methods.faststep",
     "Result": "hclust.spark.result",
     "Tree": "hclust.tree.tree",
     "cluster": "hclust.spark.api",
     "compare": "hclust.api",
     "evaluate": "hclust.api",
-    "write_report": "hclust.api",
+    "factorise": "hclust.methods.faststep",
+    "faststep": "hclust.methods.faststep",
+    "girvan_newman": "hclust.methods.girvan_newman",
+    "greedy_modularity": "hclust.methods.greedy_modularity",
+    "hlp": "hclust.methods.hlp",
+    "hybrid": "hclust.methods.hybrid",
+    "llp_order": "hclust.orders.llp",
     "load": "hclust.spark.api",
+    "louvain": "hclust.methods.louvain",
     "paris": "hclust.methods.paris",
+    "ravasz": "hclust.methods.ravasz",
+    "reorder": "hclust.spark.api",
+    "spectral": "hclust.methods.spectral",
+    "tree_order": "hclust.orders.of_tree",
+    "write_report": "hclust.api",
 }
 
 

@@ -55,6 +55,38 @@ def add_running(add: Any, replaces: str | None = None) -> None:
     add("--master", metavar="URL", help="Spark's master (default: Spark's own, or else local[*])")
 
 
+def add_budgets(add: Any) -> None:
+    """The options of the commands that put a graph into blocks."""
+    add(
+        "--driver-edges",
+        metavar="N",
+        type=count,
+        help="the most edges, and nodes, that the driver may hold (default: from its memory)",
+    )
+    add("--task-edges", metavar="N", type=count, help="about how many edges one task may hold")
+    add("--scratch", metavar="PATH", type=path, help="for working tables (default: beside OUTPUT)")
+    add("--config", metavar="FILE.toml", type=path, help="options as keys; flags win over them")
+
+
+def add_edge_reading(add: Any, bad_rows: str) -> None:
+    add(
+        "--src",
+        metavar="COLUMN",
+        help="the column of an edge's one end: a name, or a position from 1",
+    )
+    add("--dst", metavar="COLUMN", help="the column of its other end")
+    add("--weight", metavar="COLUMN", help="the column of its weight")
+    add("--unweighted", action="store_true", help="give every row the weight 1")
+    add(
+        "--format",
+        metavar="NAME",
+        help="such as text, mtx, table or a Spark source (default: detected)",
+    )
+    add("--skip-bad-rows", action="store_true", help=f"go on, and write them to {bad_rows}")
+    add_text_options(add)
+    add("--nodes", metavar="PATH", type=path, help="more ids, for nodes without edges")
+
+
 def add_text_options(add: Any) -> None:
     add("--separator", metavar="SIGN", help="a mark, or tab or space (default: detected)")
     add(

@@ -7,13 +7,22 @@ import shlex
 from functools import partial
 from typing import Any
 
-from hclust.cli.arguments import add_running, add_text_options, count, options_from, path
+from hclust.cli.arguments import (
+    add_budgets,
+    add_edge_reading,
+    add_running,
+    count,
+    options_from,
+    path,
+)
 from hclust.cli.config import apply_config
 from hclust.cli.running import spark_for
 from hclust.formats.options import ReadOptions
 from hclust.options import (
+    DEFAULT_LINKAGE,
     DEFAULT_VOTES,
     DUPLICATE_RULES,
+    LINKAGES,
     METHODS,
     PROPAGATIONS,
     VOTES,
@@ -45,27 +54,12 @@ def add_to(commands: Any) -> None:
 
 
 def _add_reading(add: Any) -> None:
-    add(
-        "--src",
-        metavar="COLUMN",
-        help="the column of an edge's one end: a name, or a position from 1",
-    )
-    add("--dst", metavar="COLUMN", help="the column of its other end")
-    add("--weight", metavar="COLUMN", help="the column of its weight")
-    add("--unweighted", action="store_true", help="give every row the weight 1")
-    add(
-        "--format",
-        metavar="NAME",
-        help="such as text, mtx, table or a Spark source (default: detected)",
-    )
-    add("--skip-bad-rows", action="store_true", help="go on, and write them to OUTPUT/bad-rows")
-    add_text_options(add)
+    add_edge_reading(add, "OUTPUT/bad-rows")
     add(
         "--duplicates",
         choices=DUPLICATE_RULES,
         help=f"how rows for one pair combine (default: {ClusterOptions.duplicates})",
     )
-    add("--nodes", metavar="PATH", type=path, help="more ids, for nodes without edges")
 
 
 def _add_method(add: Any) -> None:
@@ -78,6 +72,7 @@ def _add_method(add: Any) -> None:
         type=float,
         help=f"resolution of the apm and modularity votes (default: {ClusterOptions.gamma:g})",
     )
+    add("--linkage", choices=LINKAGES, help=f"for ravasz (default: {DEFAULT_LINKAGE})")
     add("--propagation", choices=PROPAGATIONS, help=f"default: {ClusterOptions.propagation}")
     add("--steps", metavar="N", type=count, help="the most propagation steps in a level")
     add(
@@ -90,20 +85,12 @@ def _add_method(add: Any) -> None:
 
 
 def _add_running(add: Any) -> None:
-    add(
-        "--driver-edges",
-        metavar="N",
-        type=count,
-        help="the most edges, and nodes, that the driver may hold (default: from its memory)",
-    )
-    add("--task-edges", metavar="N", type=count, help="about how many edges one task may hold")
-    add("--scratch", metavar="PATH", type=path, help="for working tables (default: beside OUTPUT)")
+    add_budgets(add)
     add(
         "--resume",
         action="store_true",
         help="go on from a failed run's last level, if there is one",
     )
-    add("--config", metavar="FILE.toml", type=path, help="options as keys; flags win over them")
     add(
         "--dry-run",
         action="store_true",

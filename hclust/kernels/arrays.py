@@ -34,3 +34,10 @@ def rows_of(offsets: Ints) -> Ints:
 def sum_by(groups: Ints, values: Ints | Floats, count: int) -> Floats:
     """The total of each group, added in the order given."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+
+def places_in(order: Ints) -> Ints:
+    """The inverse of a permutation."""
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(order))
+    return places

@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hclust.kernels.arrays import Floats, Ints
+from hclust.kernels.arrays import Adjacency, Floats, Ints, places_in
 from hclust.kernels.jit import kernel
 
 Numbers = TypeVar("Numbers", Ints, Floats)
@@ -90,3 +90,27 @@ def _join_smallest(roots: Ints, size: Ints, next_cluster: int) -> tuple[Ints, In
                 joined_size[join] += joined_size[joined]
                 joined += 1
     return left, right
+
+
+def weighed(left: Ints, right: Ints, height: Floats, graph: Adjacency) -> Forest:
+    """These merges of a graph's nodes, with the weight of the edges between each one's children."""
+    n = len(graph.offsets) - 1
+    forest = Forest(left, right, height, np.zeros(len(left)))
+    whole = join_roots(forest, np.ones(n, np.int64))
+    size, first = add_up(whole, np.ones(n, np.int64)), np.zeros(2 * n - 1, np.int64)
+    hand_down(whole, size, first, np.zeros(2 * n - 1))
+    _weigh(forest, size, first, places_in(first[:n]), graph)
+    return forest
+
+
+@kernel
+def _weigh(forest: Forest, size: Ints, first: Ints, node_at: Ints, graph: Adjacency) -> None:
+    """Only the smaller child's edges are read, so each is read at most log n times."""
+    for merge in range(len(forest.left)):
+        small, large = forest.left[merge], forest.right[merge]
+        if size[small] > size[large]:
+            small, large = large, small
+        for node in node_at[first[small] : first[small] + size[small]]:
+            for entry in range(graph.offsets[node], graph.offsets[node + 1]):
+                if 0 <= first[graph.neighbours[entry]] - first[large] < size[large]:
+                    forest.weight[merge] += graph.weights[entry]

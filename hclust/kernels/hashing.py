@@ -50,6 +50,12 @@ def mix(value: int, salt: int) -> Any:
     return np.int64(bits ^ (bits >> HALF))
 
 
+@inlined
+def below(count: int, value: int, salt: int) -> Any:
+    """A seeded number from 0 to count - 1."""
+    return (mix(value, salt) & 2**62 - 1) % count
+
+
 @kernel
 def hash_texts(offsets: Ints, text: Bytes, salt: int) -> Ints:
     """A key for each of the strings that lie end to end in `text`."""

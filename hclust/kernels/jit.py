@@ -10,8 +10,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# For a counter that is passed on: numba would compile the callee once more for a literal 0.
+ZERO = cast(int, np.int64(0))
 
 
 def kernel(function: Function) -> Function:

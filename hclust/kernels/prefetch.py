@@ -7,6 +7,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from hclust.kernels.arrays import Adjacency, Ints
+from hclust.kernels.jit import inlined
+
 # Far enough ahead to cover a miss in the last cache.
 AHEAD = 24
 
@@ -27,3 +30,12 @@ def _prefetch(typing: Any, array: Any, position: Any) -> Any:
 
 
 prefetch: Any = intrinsic(_prefetch)
+
+
+@inlined
+def prefetch_rows(graph: Adjacency, order: Ints, turn: int) -> None:
+    """For a loop that reads the graph's rows in this order."""
+    prefetch(graph.offsets, order[min(turn + 8, len(order) - 1)])
+    coming = graph.offsets[order[min(turn + 4, len(order) - 1)]]
+    prefetch(graph.neighbours, coming)
+    prefetch(graph.weights, coming)

@@ -12,7 +12,7 @@ import numpy as np
 from hclust.kernels.arrays import Adjacency, Flags, Floats, Ints
 from hclust.kernels.hashing import mix
 from hclust.kernels.jit import helper, inlined, kernel
-from hclust.kernels.prefetch import AHEAD, prefetch
+from hclust.kernels.prefetch import AHEAD, prefetch, prefetch_rows
 
 # Sums of the same weights in another order must not look like a gain.
 ROUNDING = 1e-12
@@ -90,6 +90,22 @@ def count_votes(graph: Adjacency, node: int, own: int, ballot: Ballot) -> int:
 
 
 @inlined
+def count_votes_by_label(graph: Adjacency, node: int, ballot: Ballot, tally: Floats) -> int:
+    """`count_votes` with a slot for every label there is, which needs no branch.
+
+    The own label gets a row too. `tally` is all zeros before and after.
+    """
+    start, count = graph.offsets[node], 0
+    for i in range(graph.offsets[node + 1] - start):
+        ballot.label[count] = label = ballot.label[i]
+        count += tally[label] == 0
+        tally[label] += graph.weights[start + i]
+    for place in range(count):
+        ballot.support[place], tally[ballot.label[place]] = tally[ballot.label[place]], 0.0
+    return count
+
+
+@inlined
 def score_to_beat(support: float, penalty: float) -> float:
     return support - penalty + ROUNDING * (support + penalty)
 
@@ -111,26 +127,27 @@ def elect(ballot: Ballot, count: int, to_beat: float, cost: float, salt: int) ->
 
 @kernel
 def sweep(
-    graph: Adjacency, mass: Floats, pull: float, labels: Ints, awake: Flags, salt: int
+    graph: Adjacency, mass: Floats, pull: float, labels: Ints, awake: Flags, salt: int, order: Ints
 ) -> int:
-    """One step over a whole graph, node by node and in place; return how many moved.
+    """One step over a whole graph, node by node in `order` and in place; return how many moved.
 
     Only nodes that are `awake` vote, and a move wakes the neighbours.
     """
-    label_mass = np.zeros(len(labels))
+    label_mass, tally = np.zeros(len(labels)), np.zeros(len(labels))
     for node in range(len(labels)):
         label_mass[labels[node]] += mass[node]
     ballot, moved = new_ballot(graph), 0
-    for node in range(len(labels)):
+    for turn, node in enumerate(order):
         if not awake[node]:
             continue
+        prefetch_rows(graph, order, turn)
         awake[node], own, cost = False, labels[node], pull * mass[node]
         rest = max(label_mass[own] - mass[node], 0.0)
         loyal, others = hear(graph, node, labels, own, ballot)
         to_beat = score_to_beat(loyal, cost * rest)
         if others <= to_beat:
             continue
-        count = count_votes(graph, node, own, ballot)
+        count = count_votes_by_label(graph, node, ballot, tally)
         for place in range(count):
             ballot.label_mass[place] = label_mass[ballot.label[place]]
         place = elect(ballot, count, to_beat, cost, salt + node)

@@ -1,6 +1,6 @@
 """The graph that in-memory methods work on, from SciPy or networkx."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +8,11 @@ from scipy import sparse
 
 from hclust.errors import InputError
 from hclust.kernels.arrays import Adjacency, Floats
+from hclust.kernels.forest import Forest
 from hclust.kernels.grouping import is_symmetric
 from hclust.kernels.pool import MOST_NODES
+from hclust.limits import require_within_limit
+from hclust.tree.tree import Tree
 
 
 class Graph(NamedTuple):
@@ -22,6 +25,31 @@ class Graph(NamedTuple):
     @property
     def total_volume(self) -> float:
         return float(self.volume.sum())
+
+    @property
+    def edges(self) -> int:
+        return len(self.adjacency.neighbours) // 2
+
+    @property
+    def connected_nodes(self) -> int:
+        return int(np.count_nonzero(np.diff(self.adjacency.offsets)))
+
+    def with_long_indices(self) -> "Graph":
+        """SciPy's may be 32 bits wide, for which each kernel would be compiled again."""
+        neighbours = self.adjacency.neighbours.astype(np.int64, copy=False)
+        return self._replace(adjacency=self.adjacency._replace(neighbours=neighbours))
+
+
+def tree_by(method: str, forest_of: Callable[[Graph], Forest], source: Any) -> Tree:
+    """Run a method that gives a tree for each component, if the graph is within its limit."""
+    graph = as_graph(source)
+    require_within_limit(method, graph.connected_nodes, graph.edges)
+    return Tree.from_forest(forest_of(graph.with_long_indices()), graph.volume, graph.ids)
+
+
+def as_matrix(graph: Adjacency) -> Any:
+    n = len(graph.offsets) - 1
+    return sparse.csr_matrix((graph.weights, graph.neighbours, graph.offsets), shape=(n, n))
 
 
 def as_graph(source: Any) -> Graph:

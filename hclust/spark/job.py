@@ -12,7 +12,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from hclust import __version__
-from hclust.options import DEFAULT_VOTES, ClusterOptions, flag
+from hclust.options import ClusterOptions, flag
 from hclust.spark import budgets
 from hclust.spark.checkpoint import as_checkpoint, require_same_run, restored
 from hclust.spark.engine.levels import Progress
@@ -76,9 +76,8 @@ class Job:
             )
 
         plan, options = self._plan, self._plan.options
-        vote = options.vote or DEFAULT_VOTES.get(options.method)
         settled = replace(
-            options, driver_edges=plan.driver_edges, task_edges=plan.task_edges, vote=vote
+            options.with_defaults(), driver_edges=plan.driver_edges, task_edges=plan.task_edges
         )
         versions = {
             "hclust": __version__,

@@ -24,6 +24,11 @@ class TreeLevel(NamedTuple):
     weight: Floats
     figures: dict[str, Any]
 
+    def renamed(self, names: Ints) -> "TreeLevel":
+        ends = names[self.src], names[self.dst]
+        src, dst = np.minimum(*ends), np.maximum(*ends)
+        return self._replace(communities=names[self.communities], src=src, dst=dst)
+
 
 @dataclass(frozen=True, eq=False)
 class Tree:
@@ -42,8 +47,17 @@ class Tree:
     levels: tuple[TreeLevel, ...] = ()
 
     @classmethod
-    def from_forest(cls, forest: Forest, volume: Floats, ids: Sequence[Hashable]) -> "Tree":
-        """Join the forest's trees, lower each height to its parent's, and order the merges."""
+    def from_forest(
+        cls,
+        forest: Forest,
+        volume: Floats,
+        ids: Sequence[Hashable],
+        levels: Sequence[TreeLevel] = (),
+    ) -> "Tree":
+        """Join the forest's trees, lower each height to its parent's, and order the merges.
+
+        `levels` name their communities by the forest's clusters.
+        """
         n = len(volume)
         forest = join_roots(forest, np.ones(n, np.int64))
         size = add_up(forest, np.ones(n, np.int64))
@@ -55,7 +69,8 @@ class Tree:
         left, right = renamed[forest.left[order]], renamed[forest.right[order]]
         merges = Forest(left, right, height[n:][order], forest.weight[order])
         size[n:], first[n:] = size[n:][order], first[n:][order]
-        return cls(merges, size, first, add_up(merges, volume), ids)
+        own_levels = tuple(level.renamed(renamed) for level in levels)
+        return cls(merges, size, first, add_up(merges, volume), ids, own_levels)
 
     def __len__(self) -> int:
         return len(self.ids)

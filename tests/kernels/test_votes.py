@@ -54,7 +54,7 @@ def test_a_step_gives_each_node_its_best_label(edges, name, gamma):
 def test_sweeps_end_where_no_node_would_move(edges, name):
     matrix, volume, adjacency, vote, mass = voting(edges, name, 1.0)
     labels = np.arange(len(mass))
-    assert list(sweep_until_settled(adjacency, mass, vote, labels, None, 0))[-1] == 0
+    assert list(sweep_until_settled(adjacency, mass, vote, labels, None, 0, labels.copy()))[-1] == 0
     for node, label in enumerate(labels):
         score = scores(name, 1.0, matrix, volume, labels, node)
         assert score[label] == pytest.approx(max(score.values()))

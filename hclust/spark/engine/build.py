@@ -1,7 +1,7 @@
 """From a list of edges to blocks: the one shuffle of the edges in each level."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -31,6 +31,9 @@ from hclust.tree.rules import squared_shares
 BLOCKS_FOR_PARALLELISM = 64
 SMALL_BLOCK = 2**22
 SALTS_TO_TRY = 20
+
+# From the rows' weights, those of their entries at the source and at the target.
+Weighing = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Rows(NamedTuple):
@@ -86,13 +89,24 @@ def pack_rows(ids: pa.ChunkedArray, weight: Floats) -> Iterator[Rows | Texts]:
         yield pack_strings(ids.cast(pa.large_string()).combine_chunks())
 
 
+def same_both_ways(weight: Floats) -> tuple[Floats, Floats]:
+    return weight, weight
+
+
 def build_input_graph(
-    exchange: Exchange, rows: Table, count: int, layout: Layout, strings: bool, add: bool, seed: int
+    exchange: Exchange,
+    rows: Table,
+    count: int,
+    layout: Layout,
+    strings: bool,
+    add: bool,
+    seed: int,
+    weigh: Weighing = same_both_ways,
 ) -> tuple[BlockGraph, Keying]:
     """`add` says whether rows for one pair are added up, or give their largest."""
     for attempt in range(SALTS_TO_TRY):
         keying = Keying(strings, salt_of(seed, attempt))
-        links = exchange.run(partial(_link_rows, layout, keying), layout, rows)
+        links = exchange.run(partial(_link_rows, layout, keying, weigh), layout, rows)
         blocks = exchange.run(partial(_build_input_block, layout, add), layout, links)
         table = exchange.save(blocks, "build blocks")
         reports = exchange.reports(table)
@@ -122,7 +136,7 @@ def graph_of(table: Table, layout: Layout, reports: Inbox) -> BlockGraph:
     )
 
 
-def _link_rows(layout: Layout, keying: Keying, inbox: Inbox) -> Letters:
+def _link_rows(layout: Layout, keying: Keying, weigh: Weighing, inbox: Inbox) -> Letters:
     rows = inbox.read(Rows)
     ids = unpack_strings(inbox.read(Texts)) if Texts in inbox else pa.array(rows.id)
     if keying.strings:
@@ -133,11 +147,11 @@ def _link_rows(layout: Layout, keying: Keying, inbox: Inbox) -> Letters:
         yield from collisions
         yield from scatter_names(layout.block_of(distinct), distinct, names)
     source, target = np.split(keys, 2)
-    back = source != target
+    back, (at_source, at_target) = source != target, weigh(rows.weight)
     links = Links(
         np.concatenate([source, target[back]]),
         np.concatenate([target, source[back]]),
-        np.concatenate([rows.weight, rows.weight[back]]),
+        np.concatenate([at_source, at_target[back]]),
     )
     yield from scatter(layout.block_of(links.source), links)
     yield DRIVER, RowReport(np.array([len(source)]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.kernels.arrays import Floats, Ints, offsets_of, rows_of
+from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of, rows_of
 from hclust.kernels.forest import Forest, add_up, roots_of
 from hclust.kernels.grouping import both_ways, rank
 from hclust.kernels.hashing import scramble
@@ -168,15 +168,12 @@ def send_to_bins(offsets: Ints, inbox: Inbox) -> Letters:
     yield from scatter(seats[rows], InsideEdges(index[rows], high, graph.weights[inside]))
 
 
-def merge_members(inbox: Inbox, members: Members, total_volume: float) -> Forest:
+def graph_of_members(inbox: Inbox, members: Members) -> Adjacency:
     edges = inbox.read(InsideEdges)
     targets, places = rank(edges.high)
     high = np.searchsorted(members.node, targets)[places]
-    graph = both_ways(
-        np.searchsorted(members.node, edges.low), high, edges.weight, len(members.node)
-    )
-    del edges, places, high
-    return paris_forest(graph, members.volume, total_volume)
+    low = np.searchsorted(members.node, edges.low)
+    return both_ways(low, high, edges.weight, len(members.node))
 
 
 def trees_of(members: Members, forest: Forest, address: int) -> tuple[Members, Ints]:
@@ -194,7 +191,7 @@ def trees_of(members: Members, forest: Forest, address: int) -> tuple[Members, I
 
 def _merge_bin(offsets: Ints, total_volume: float, salt: int, inbox: Inbox) -> Letters:
     members = inbox.read(Members)
-    forest = merge_members(inbox, members, total_volume)
+    forest = paris_forest(graph_of_members(inbox, members), members.volume, total_volume)
     trees, tree = trees_of(members, forest, inbox.address)
     yield inbox.address, forest
     yield inbox.address, Supernodes(scramble(trees.node, salt), *trees[1:])

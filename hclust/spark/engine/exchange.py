@@ -61,8 +61,12 @@ def gather(tables: Iterable[Table]) -> Iterator[tuple[int, list[Cell]]]:
         yield address, list(run)
 
 
+def inboxes_of(tables: Iterable[Table]) -> Iterator[Inbox]:
+    return (Inbox(to, cells) for to, cells in gather(tables) if to != DRIVER)
+
+
 def rows_on_driver(output: Output) -> pa.Table:
-    inboxes = (Inbox(to, cells) for to, cells in gather(output.tables) if to != DRIVER)
+    inboxes = inboxes_of(output.tables)
     batches = [batch for inbox in inboxes for batch in output.step(inbox)]
     return pa.Table.from_batches(batches, output.schema)
 
@@ -85,6 +89,10 @@ class Exchange:
     def fetch(self, table: Table) -> Table:
         """Bring a saved table to the driver. Steps that read only such tables run there."""
         return table
+
+    def in_turn(self, table: Table, layout: Layout) -> Iterator[Inbox]:
+        """A saved table's mail on the driver, address by address. Few are held at a time."""
+        return inboxes_of([table])
 
     def reports(self, table: Table) -> Inbox:
         """What the steps behind a saved table sent to the driver."""

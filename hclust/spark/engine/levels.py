@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hclust.methods.voting import Vote
+from hclust.methods.voting import SLOW_PROGRESS, Schedule, Vote
 from hclust.options import DEFAULT_VOTES
 from hclust.spark.engine.blocks import BlockGraph
 from hclust.spark.engine.communities import Communities, cluster_inside
@@ -14,10 +14,6 @@ from hclust.spark.engine.ids import Keying
 from hclust.spark.engine.plan import Plan, log
 from hclust.spark.engine.propagate import propagate
 from hclust.tree.rules import modularity
-
-# A level that removes less than this share of the connected nodes makes the next vote looser.
-SLOW_PROGRESS = 0.25
-MOST_IDLE_ATTEMPTS = 40
 
 
 class Level(NamedTuple):
@@ -50,40 +46,28 @@ def run_levels(plan: Plan, progress: Progress, remember: Callable[[Progress], No
     options, graph, levels = plan.options, progress.graphs[-1], list(progress.levels)
     if options.method not in DEFAULT_VOTES:
         return progress
-    vote = Vote(options.vote or DEFAULT_VOTES[options.method], progress.gamma, graph.total_volume)
-    idle, started = 0, time.monotonic()
-    while graph.edges:
-        number = len(levels) + 1
-        may_stop = plan.fits_driver(graph) and number > options.min_levels
-        if may_stop and options.method == "hybrid":
-            break
-        if may_stop and graph.nodes <= plan.driver_edges:
+    schedule = Schedule(options, progress.gamma, graph.total_volume, len(levels))
+    started = time.monotonic()
+    while graph.edges and schedule.wants_level(fitted := plan.fits_driver(graph)):
+        number, vote, idle = len(levels) + 1, schedule.vote, schedule.idle
+        if schedule.may_stop(fitted) and graph.nodes <= plan.driver_edges:
             graph = graph.fetched(plan.exchange)
 
         salt = plan.salt(number, idle)
         communities, steps = _find_communities(plan, graph, vote, number, salt, is_retry=idle > 0)
-        removed, before = graph.nodes - communities.pieces, graph
-        if removed:
-            graph = contract(plan, graph, communities, number, salt)
-            figures = _figures(graph, vote, steps, time.monotonic() - started)
-            levels.append(Level(communities.table, graph, figures))
-            idle, started = 0, time.monotonic()
-        else:
+        removed, connected = graph.nodes - communities.pieces, graph.connected_nodes
+        if not removed:
             plan.exchange.drop(communities.table)
-            if may_stop and options.method == "louvain":
-                break
-            idle += 1
-            if idle > MOST_IDLE_ATTEMPTS:
-                raise RuntimeError("No vote shrinks this graph. Raise --task-edges.")
-
-        # Louvain keeps its resolution for as long as it can afford to.
-        keeps_gamma = options.method == "louvain" and removed and plan.fits_driver(graph)
-        if removed < SLOW_PROGRESS * before.connected_nodes and not keeps_gamma:
-            vote = vote._replace(gamma=vote.gamma * 0.25 ** (2 ** max(idle - 1, 0)))
-        if removed:
-            progress = progress._replace(levels=list(levels), gamma=vote.gamma)
-            remember(progress)
-            _log_level(number, levels[-1].figures)
+            schedule.record(0, connected, fitted, fitted)
+            continue
+        graph = contract(plan, graph, communities, number, salt)
+        figures = _figures(graph, vote, steps, time.monotonic() - started)
+        levels.append(Level(communities.table, graph, figures))
+        schedule.record(removed, connected, fitted, plan.fits_driver(graph))
+        progress = progress._replace(levels=list(levels), gamma=schedule.vote.gamma)
+        started = time.monotonic()
+        remember(progress)
+        _log_level(number, figures)
     return progress
 
 

@@ -5,8 +5,15 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from hclust.errors import InputError
+from hclust.limits import require_within_limit
 from hclust.options import DEFAULT_VOTES
-from hclust.spark.engine.build import Rows, build_input_graph, choose_layout
+from hclust.spark.engine.build import (
+    Rows,
+    Weighing,
+    build_input_graph,
+    choose_layout,
+    same_both_ways,
+)
 from hclust.spark.engine.exchange import Output, Table
 from hclust.spark.engine.ids import Texts
 from hclust.spark.engine.levels import Progress, run_levels
@@ -30,23 +37,26 @@ class PackedInput(NamedTuple):
     bad_rows: int = 0
 
 
-def build_graph(plan: Plan, packed: PackedInput) -> Progress:
+def is_small(plan: Plan, packed: PackedInput) -> bool:
+    # Each row may bring two new nodes.
+    return packed.rows <= min(plan.driver_edges // 2, SMALL_INPUT_ROWS)
+
+
+def build_graph(plan: Plan, packed: PackedInput, weigh: Weighing = same_both_ways) -> Progress:
     options, started = plan.options, time.monotonic()
     rows = packed.table.only(Rows, Texts)
-    # Each row may bring two new nodes.
-    is_small = packed.rows <= min(plan.driver_edges // 2, SMALL_INPUT_ROWS)
-    if is_small and not options.min_levels:
+    if is_small(plan, packed) and not options.min_levels:
         rows = plan.exchange.fetch(rows)
     layout = choose_layout(2 * packed.rows, plan.task_edges)
     add = options.duplicates == "sum"
     graph, keying = build_input_graph(
-        plan.exchange, rows, packed.rows, layout, packed.strings, add, options.seed
+        plan.exchange, rows, packed.rows, layout, packed.strings, add, options.seed, weigh
     )
     plan.exchange.drop(packed.table)
     log.info(
-        "graph: %s nodes with %s ids, %s edges, %d blocks, %.1f s",
+        "graph: %s nodes with %s ids, %s edges, %d %s, %.1f s",
         *(f"{graph.nodes:,}", "string" if packed.strings else "integer", f"{graph.edges:,}"),
-        *(layout.blocks, time.monotonic() - started),
+        *(layout.blocks, "blocks" if layout.blocks > 1 else "block", time.monotonic() - started),
     )
     require_room(options.method, graph.connected_nodes, graph.edges, plan.driver_edges)
     return Progress(graph, keying, [], float(options.gamma))
@@ -62,7 +72,8 @@ def build_tree(
     started = time.monotonic()
     top = finish_on_driver(plan, graphs[-1])
     log.info(
-        "Paris on the driver: %s nodes, %s edges, %.1f s",
+        "%s on the driver: %s nodes, %s edges, %.1f s",
+        "Paris" if plan.options.ends_with_paris else plan.options.method,
         *(f"{len(top.members.node):,}", f"{graphs[-1].edges:,}", time.monotonic() - started),
     )
     started = time.monotonic()
@@ -84,6 +95,7 @@ def build_tree(
 
 
 def require_room(method: str, nodes: int, edges: int, driver_edges: int) -> None:
+    require_within_limit(method, nodes, edges)
     if method not in DEFAULT_VOTES and max(nodes, edges) > driver_edges:
         raise InputError(
             f"--method {method} needs the whole graph on the driver, but its {nodes:,} nodes and "

@@ -205,8 +205,9 @@ def _sweep_whole_graph(
     whole = inbox.read(Share)
     require_whole(len(whole.mass) == offsets[-1], "the graph's nodes")
     graph = Adjacency(offsets_of(whole.degree), whole.neighbour, whole.weight)
-    labels = np.arange(len(whole.mass))
-    moved = np.array(list(sweep_until_settled(graph, whole.mass, vote, labels, steps, salt)))
+    # Indices follow the hashed keys, so their order is a seeded one already.
+    labels, order = np.arange(len(whole.mass)), np.arange(len(whole.mass))
+    moved = np.array(list(sweep_until_settled(graph, whole.mass, vote, labels, steps, salt, order)))
     yield from split(offsets, Labels(labels))
     yield DRIVER, StepReport(moved, moved)
 

@@ -1,4 +1,4 @@
-"""The top of the tree: Paris on the driver, over the nodes that still have edges.
+"""The top of the tree: Paris or another method on the driver, over the nodes that still have edges.
 
 A node without edges is a finished component. There may be millions, so unless the driver has
 room for all, each block joins its own and sends the driver one root.
@@ -11,6 +11,9 @@ import numpy as np
 
 from hclust.kernels.arrays import Ints
 from hclust.kernels.forest import Forest, join_roots
+from hclust.kernels.paris import paris_forest
+from hclust.methods.graph import Graph
+from hclust.methods.on_driver import forest_by
 from hclust.spark.engine.blocks import BlockGraph, Entries, Nodes, Origins, Routes, indices, publish
 from hclust.spark.engine.communities import (
     InsideEdges,
@@ -18,7 +21,7 @@ from hclust.spark.engine.communities import (
     Neighbours,
     OwnCommunities,
     Seats,
-    merge_members,
+    graph_of_members,
     send_to_bins,
     trees_of,
 )
@@ -59,8 +62,12 @@ def finish_on_driver(plan: Plan, graph: BlockGraph) -> Top:
     members, bundles = inbox.read(Members), Members(*inbox.read(Bundles))
     members = concatenate(members, bundles)
     require_whole(members.size.sum() == graph.input_nodes, "the nodes")
-    forest = join_roots(merge_members(inbox, members, graph.total_volume), members.size)
-    return Top(members, forest, len(bundles.node), table)
+    adjacency = graph_of_members(inbox, members)
+    if plan.options.ends_with_paris:
+        forest = paris_forest(adjacency, members.volume, graph.total_volume)
+    else:
+        forest = forest_by(plan.options, Graph(adjacency, members.volume, range(len(members.node))))
+    return Top(members, join_roots(forest, members.size), len(bundles.node), table)
 
 
 def _seat(offsets: Ints, all_fit: bool, inbox: Inbox) -> Letters:

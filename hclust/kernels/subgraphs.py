@@ -1,0 +1,52 @@
+"""The graphs that a labelling leaves: inside its labels, and between them."""
+
+import numpy as np
+
+from hclust.kernels.arrays import Adjacency, Floats, Ints, places_in
+from hclust.kernels.grouping import group_order
+from hclust.kernels.jit import kernel
+from hclust.kernels.prefetch import prefetch_rows
+
+
+def inside_labels(graph: Adjacency, labels: Ints) -> tuple[Adjacency, Ints]:
+    """The edges inside labels, with node order[i] renamed i so that each label is a range."""
+    order, _ = group_order(labels, len(labels))
+    return _keep_inside(graph, np.column_stack([labels, places_in(order)]), order), order
+
+
+@kernel
+def _keep_inside(graph: Adjacency, label_and_place: Ints, order: Ints) -> Adjacency:
+    offsets, kept = np.zeros(len(order) + 1, np.int64), 0
+    neighbours, weights = np.empty_like(graph.neighbours), np.empty_like(graph.weights)
+    for place, node in enumerate(order):
+        prefetch_rows(graph, order, place)
+        for entry in range(graph.offsets[node], graph.offsets[node + 1]):
+            other = graph.neighbours[entry]
+            neighbours[kept], weights[kept] = label_and_place[other, 1], graph.weights[entry]
+            kept += label_and_place[other, 0] == label_and_place[node, 0]
+        offsets[place + 1] = kept
+    return Adjacency(offsets, neighbours[:kept], weights[:kept])
+
+
+@kernel
+def between_labels(graph: Adjacency, labels: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+    """Each pair of labels in 0..count-1 that edges join, the lower first, and their weight."""
+    order, starts = group_order(labels, count)
+    most = len(graph.neighbours) // 2
+    low, high, weights = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    place_of, pairs = np.full(count, -1), 0
+    for label in range(count):
+        first_pair = pairs
+        for place in range(starts[label], starts[label + 1]):
+            prefetch_rows(graph, order, place)
+            node = order[place]
+            for entry in range(graph.offsets[node], graph.offsets[node + 1]):
+                other = labels[graph.neighbours[entry]]
+                if other <= label:
+                    continue
+                if place_of[other] < first_pair:
+                    low[pairs], high[pairs], weights[pairs] = label, other, 0.0
+                    place_of[other] = pairs
+                    pairs += 1
+                weights[place_of[other]] += graph.weights[entry]
+    return low[:pairs].copy(), high[:pairs].copy(), weights[:pairs].copy()

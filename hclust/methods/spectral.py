@@ -1,0 +1,103 @@
+"""The spectral baseline in memory: a Laplacian embedding, then Ward."""
+
+import logging
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.cluster import hierarchy
+from scipy.sparse.linalg import lobpcg, splu
+from scipy.spatial.distance import pdist
+
+from hclust.kernels.arrays import Adjacency, Floats
+from hclust.kernels.forest import Forest
+from hclust.methods.components import by_component
+from hclust.methods.graph import Graph, as_matrix, tree_by
+from hclust.options import require_integer
+from hclust.tree.tree import Tree
+
+log = logging.getLogger("hclust")
+
+DIMENSIONS = 20
+# With all its eigenvectors a component's nodes would be equally far apart.
+NODES_PER_DIMENSION = 4
+MOST_DENSE_NODES = 1000
+# More vectors than are wanted, so that the last wanted ones are well apart from the rest.
+SPARE_VECTORS = 10
+MOST_ROUNDS, ITERATIONS_A_ROUND = 8, 15
+THIN_DEGREE = 5
+# Of the distance from an eigenvector, in units of the largest wanted eigenvalue.
+TOLERANCE = 1e-4
+# Makes the Laplacian invertible, in units of a node's degree.
+SHIFT = 1e-10
+
+
+def spectral(graph: Any, dimensions: int = DIMENSIONS) -> Tree:
+    """Place each node by eigenvectors of the Laplacian D - A, and merge by Ward's method.
+
+    Each component is embedded apart, by the eigenvectors of its smallest non-zero eigenvalues: at
+    most one for every four of its nodes. Weights are used. A height is Ward's distance in the
+    embedding.
+
+    >>> import networkx as nx
+    >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
+    >>> spectral(house).cut(clusters=2).tolist()
+    [0, 0, 0, 1, 1]
+
+    The baseline of Bonald, Charpentier, Galland and Hollocou, 2018.
+    """
+    require_integer("dimensions", dimensions, least=1)
+    return tree_by("spectral", partial(merge_in_embedding, dimensions=dimensions), graph)
+
+
+def merge_in_embedding(graph: Graph, dimensions: int = DIMENSIONS) -> Forest:
+    def ward(component: Adjacency) -> Floats:
+        most = max((len(component.offsets) - 1) // NODES_PER_DIMENSION, 1)
+        points = embedding(component, min(dimensions, most))
+        return np.asarray(hierarchy.ward(pdist(points)))
+
+    return by_component(graph, ward)
+
+
+def embedding(component: Adjacency, dimensions: int) -> Floats:
+    """A column for each of a connected graph's smallest non-zero eigenvalues."""
+    matrix = as_matrix(component._replace(weights=component.weights / component.weights.max()))
+    n, degree = matrix.shape[0], matrix @ np.ones(matrix.shape[0])
+    if n <= max(MOST_DENSE_NODES, 5 * (dimensions + SPARE_VECTORS)):
+        dense = np.diag(degree) - matrix.toarray()
+        return np.asarray(linalg.eigh(dense, subset_by_index=(1, dimensions))[1])
+
+    laplacian = sparse.diags(degree, format="csr") - matrix
+    vectors = np.random.default_rng(0).standard_normal((n, dimensions + SPARE_VECTORS))
+    has_converged = False
+    if matrix.nnz > THIN_DEGREE * n:
+        # Well-knit graphs converge on their degrees alone, and would fill a factorisation in.
+        vectors, has_converged = _improve(laplacian, vectors, dimensions, sparse.diags(1 / degree))
+    if not has_converged:
+        # Thin graphs, such as roads, do not; but they factorise cheaply.
+        shifted = (laplacian + sparse.diags(SHIFT * degree)).tocsc()
+        factors = splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        vectors, has_converged = _improve(laplacian, vectors, dimensions, factors.solve)
+    if not has_converged:
+        log.warning("The eigenvectors of a component of %s nodes are only approximate.", f"{n:,}")
+    return vectors[:, :dimensions]
+
+
+def _improve(laplacian: Any, vectors: Floats, wanted: int, inverse: Any) -> tuple[Floats, bool]:
+    """LOBPCG works on a block, so it finds every copy of a repeated eigenvalue."""
+    constant = np.ones((len(vectors), 1))
+    solve = partial(
+        lobpcg, M=inverse, Y=constant, tol=1e-12, maxiter=ITERATIONS_A_ROUND, largest=False
+    )
+    for _ in range(MOST_ROUNDS):
+        # It warns whenever it stops short of its own, absolute, tolerance.
+        with warnings.catch_warnings(action="ignore"):
+            values, vectors = solve(laplacian, vectors)
+        order = np.argsort(values)
+        values, vectors = values[order[:wanted]], vectors[:, order]
+        errors = laplacian @ vectors[:, :wanted] - vectors[:, :wanted] * values
+        if np.linalg.norm(errors, axis=0).max() <= TOLERANCE * values[-1]:
+            return vectors, True
+    return vectors, False
