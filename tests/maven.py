@@ -7,11 +7,12 @@ from pathlib import Path
 
 
 @cache
-def maven_jars(*coordinates):
-    """The paths of `group:artifact:version` jars and of all that they need at run time."""
+def maven_jars(*coordinates, alone=False):
+    """The paths of `group:artifact:version` jars and, unless `alone`, of all that they need."""
+    anything = "<exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>"
     dependencies = "".join(
         "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>"
-        "</dependency>".format(*coordinate.split(":"))
+        "<exclusions>{}</exclusions></dependency>".format(*coordinate.split(":"), anything * alone)
         for coordinate in coordinates
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Sequence
 
 from hclust import __version__
-from hclust.cli import cluster, compare, cut, evaluate, generate, pack, report
+from hclust.cli import cluster, compare, cut, evaluate, generate, pack, reorder, report
 from hclust.cli.arguments import Parser
 from hclust.cli.console import console
 from hclust.errors import InputError, LostDataError
@@ -16,7 +16,7 @@ from hclust.spark.java import JavaError
 
 log = logging.getLogger("hclust")
 
-COMMANDS = (cluster, cut, evaluate, compare, report, generate, pack)
+COMMANDS = (cluster, cut, evaluate, compare, report, reorder, generate, pack)
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 

@@ -14,7 +14,7 @@ from hclust.errors import InputError
 from hclust.formats.columns import known_weight
 from hclust.formats.options import ReadOptions
 from hclust.formats.pajek import parse_pajek
-from hclust.formats.rows import SCHEMA, Row, as_batch, bad_row
+from hclust.formats.rows import SCHEMA, Directions, Row, as_batch, bad_row
 
 MOST_DECLARED_NODES = 20_000_000
 
@@ -25,6 +25,7 @@ class Document(NamedTuple):
     rows: pa.Table
     weight: str | None
     unused: list[str]
+    directions: Directions
 
 
 class Parsed(NamedTuple):
@@ -32,6 +33,7 @@ class Parsed(NamedTuple):
 
     labels: dict[Any, Any]
     edges: list[tuple[Any, Any, dict[str, Any]]]
+    directions: Directions
 
 
 def read_document(kind: str, name: str, content: bytes, options: ReadOptions) -> Document:
@@ -71,7 +73,8 @@ def _document(name: str, graph: Parsed, options: ReadOptions) -> Document:
     unused = [
         key for key, value in examples.items() if key != weight and isinstance(value, int | float)
     ]
-    return Document(pa.Table.from_batches([as_batch(rows)] if rows else [], SCHEMA), weight, unused)
+    table = pa.Table.from_batches([as_batch(rows)] if rows else [], SCHEMA)
+    return Document(table, weight, unused, graph.directions)
 
 
 def _weight_name(names: list[str], options: ReadOptions) -> str | None:
@@ -111,7 +114,7 @@ def _gml(content: bytes, options: ReadOptions) -> Parsed:
         r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)', lambda m: m[1] or f"{m[2]}.0", text
     )
     graph = networkx.parse_gml(text, label=None)
-    return Parsed(dict(graph.nodes(data="label")), list(graph.edges(data=True)))
+    return Parsed(dict(graph.nodes(data="label")), list(graph.edges(data=True)), _directions(graph))
 
 
 def _graphml(content: bytes, options: ReadOptions) -> Parsed:
@@ -137,7 +140,11 @@ def _graphml(content: bytes, options: ReadOptions) -> Parsed:
         raise InputError(f"It holds {len(graphs)} graphs. Save one to a file of its own.")
     defaults = graphs[0].graph.get("edge_default", {})
     edges = [(u, v, defaults | attributes) for u, v, attributes in graphs[0].edges(data=True)]
-    return Parsed(dict.fromkeys(graphs[0]), edges)
+    return Parsed(dict.fromkeys(graphs[0]), edges, _directions(graphs[0]))
+
+
+def _directions(graph: Any) -> Directions:
+    return "rows" if graph.is_directed() else "none"
 
 
 def _pajek(content: bytes, options: ReadOptions) -> Parsed:
@@ -157,13 +164,15 @@ def _npz(content: bytes, options: ReadOptions) -> Document:
         )
     if hasattr(matrix, "check_format"):
         matrix.check_format()
-    arcs = sparse.triu(matrix) if (matrix != matrix.T).nnz == 0 else matrix.tocoo()
+    is_symmetric = (matrix != matrix.T).nnz == 0
+    arcs = sparse.triu(matrix) if is_symmetric else matrix.tocoo()
     ends = (
         pa.array(np.concatenate([np.arange(n), end])).cast("string") for end in (arcs.row, arcs.col)
     )
     weights = np.concatenate([np.zeros(n), arcs.data != 0 if options.unweighted else arcs.data])
     rows = pa.table([*ends, weights, pa.nulls(len(weights), "string")], schema=SCHEMA)
-    return Document(rows, None if options.unweighted else "the entries", [])
+    weight = None if options.unweighted else "the entries"
+    return Document(rows, weight, [], "none" if is_symmetric else "rows")
 
 
 _PARSERS: dict[str, Callable[[bytes, ReadOptions], Parsed]] = {

@@ -9,6 +9,7 @@ from hclust.formats.columns import Columns
 from hclust.formats.head import Head
 from hclust.formats.layout import Layout
 from hclust.formats.options import SPACES, ReadOptions
+from hclust.formats.rows import Directions
 
 
 class Matrix(NamedTuple):
@@ -17,6 +18,7 @@ class Matrix(NamedTuple):
     layout: Layout
     nodes: range | None
     entries: int | None
+    directions: Directions
 
 
 def detect_matrix(head: Head, options: ReadOptions) -> Matrix:
@@ -49,7 +51,9 @@ def detect_matrix(head: Head, options: ReadOptions) -> Matrix:
         head.encoding, head.line_end, separator, width, Columns(0, 1, weight), top, numeric_ids=True
     )
     first = 0 if any("0" in row[:2] for row in rows) else 1
-    return Matrix(layout, range(first, first + size[0]) if size else None, entries)
+    nodes = range(first, first + size[0]) if size else None
+    is_half = re.search("symmetric|hermitian", banner)
+    return Matrix(layout, nodes, entries, "none" if is_half else "rows")
 
 
 def _size(cells: list[str], below: list[list[str]], is_whole: bool) -> tuple[int, ...] | None:

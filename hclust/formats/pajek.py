@@ -4,15 +4,17 @@ import re
 from typing import Any
 
 from hclust.errors import InputError
+from hclust.formats.rows import Directions
 
 _CELL = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def parse_pajek(text: str, most_nodes: int) -> tuple[dict[int, Any], list[Any]]:
-    """Each vertex's label or None, and the edges with their attributes."""
+def parse_pajek(text: str, most_nodes: int) -> tuple[dict[int, Any], list[Any], Directions]:
+    """Each vertex's label or None, the edges with their attributes, and if those are arcs."""
     labels: dict[int, str | None] = {}
     edges: list[tuple[int, int, dict[str, Any]]] = []
     section, matrix_row = "", 0
+    seen: set[Directions] = set()
     for number, line in enumerate(re.split("\r\n|\r|\n", text), 1):
         cells = [quoted or bare for quoted, bare in _CELL.findall(line)]
         if not cells or cells[0].startswith(("%", "#")):
@@ -44,7 +46,9 @@ def parse_pajek(text: str, most_nodes: int) -> tuple[dict[int, Any], list[Any]]:
                 raise ValueError
         except (ValueError, IndexError):
             raise InputError(f"Line {number}, {line[:80]!r}, does not fit *{section}.") from None
-    return labels, edges
+        if section != "vertices":
+            seen.add("none" if section.startswith("edges") else "rows")
+    return labels, edges, "mixed" if len(seen) > 1 else max(seen, default="none")
 
 
 def _vertex(cell: str, labels: dict[int, Any]) -> int:

@@ -5,7 +5,7 @@ plainly regular with Arrow's kernels, which is many times faster.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,9 @@ SCHEMA = pa.schema(
     {"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "problem": pa.string()}
 )
 _SHOWN_CHARACTERS = 100
+
+# Whether each row may be taken as an arc, or the file says that none is one, or only some.
+Directions = Literal["rows", "none", "mixed"]
 
 
 class Row(NamedTuple):

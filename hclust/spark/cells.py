@@ -99,9 +99,14 @@ def reassemble(parts: Iterable[Part]) -> Iterator[Cell]:
         yield Cell(first.to, first.kind, first.sender, data)
 
 
+def by_address(parts: Iterable[Part]) -> Iterator[tuple[int, list[Cell]]]:
+    """The parts for each address must lie side by side."""
+    for address, run in groupby(parts, key=lambda part: part.to):
+        yield address, list(reassemble(run))
+
+
 def _mail(batches: Batches) -> Iterator[tuple[int, list[Cell]]]:
-    for address, parts in groupby(_parts(batches), key=lambda part: part.to):
-        yield address, list(reassemble(parts))
+    return by_address(_parts(batches))
 
 
 def _parts(batches: Batches) -> Iterator[Part]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import starmap
 from typing import cast
 
 import pyarrow as pa
@@ -138,6 +139,17 @@ class SparkExchange(Exchange):
             rows = _as_parts(table.frame, 0).collect()
         return DriverTable(list(cells.reassemble(cells.Part(*row) for row in rows)))
 
+    def in_turn(self, table: Table, layout: Layout) -> Iterator[Inbox]:
+        if not isinstance(table, SparkTable):
+            yield from super().in_turn(table, layout)
+            return
+        with titled(self._spark, "collect block by block"):
+            parts = _as_parts(table.frame, 0).repartition(
+                layout.blocks, self._ticket(layout.blocks)
+            )
+            rows = parts.toLocalIterator(prefetchPartitions=True)
+            yield from starmap(Inbox, cells.by_address(starmap(cells.Part, rows)))
+
     def reports(self, table: Table) -> Inbox:
         if not isinstance(table, SparkTable):
             return super().reports(table)
@@ -153,11 +165,12 @@ class SparkExchange(Exchange):
         return Inbox(DRIVER, cells.reassemble(parts))
 
     def write(self, output: Output, folder: str) -> None:
+        self.write_at(output, f"{folder}/{output.name}")
+
+    def write_at(self, output: Output, path: str) -> None:
         on_driver = all(isinstance(table, DriverTable) for table in output.tables)
         is_quick = on_driver and output.rows <= FEW_ROWS
-        rows = (self._write_here if is_quick else self._write_there)(
-            output, f"{folder}/{output.name}"
-        )
+        rows = (self._write_here if is_quick else self._write_there)(output, path)
         require_whole(rows == output.rows, f"the rows of {output.name}")
 
     def _write_here(self, output: Output, path: str) -> int:
@@ -173,7 +186,7 @@ class SparkExchange(Exchange):
         written = Observation()
         with titled(self._spark, f"write {output.name}"):
             counted = rows.observe(written, sql.count(sql.lit(1)).alias("rows"))
-            counted.write.parquet(path)
+            counted.write.mode("append").parquet(path)
         return int(written.get["rows"])
 
     @contextmanager

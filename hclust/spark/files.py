@@ -3,9 +3,14 @@
 This is the only module that talks to the JVM directly.
 """
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
+
+# The JVM holds several copies of what one call brings it.
+BYTES_PER_CALL = 2**22
 
 
 class Entry(NamedTuple):
@@ -80,10 +85,21 @@ class Files:
         self.write_bytes(path, text.encode())
 
     def write_bytes(self, path: str, content: bytes) -> None:
+        with self.writer(path) as write:
+            write(content)
+
+    @contextmanager
+    def writer(self, path: str) -> Iterator[Callable[[bytes], None]]:
+        """A function that adds bytes to a new file."""
         system, location = self._locate(path)
         stream = system.create(location, True)
+
+        def write(content: bytes) -> None:
+            for start in range(0, len(content), BYTES_PER_CALL):
+                stream.write(bytearray(content[start : start + BYTES_PER_CALL]))
+
         try:
-            stream.write(bytearray(content))
+            yield write
         finally:
             stream.close()
 

@@ -57,7 +57,7 @@ def ingest(
     skip_bad_rows: bool = False,
     source: str | None = None,
 ) -> PackedInput:
-    chunk_rows = min(max(task_edges // 2, 1), MOST_ROWS_PER_CHUNK)
+    chunk_rows = _rows_per_chunk(task_edges)
     sources = [(scan, edges.ids_from_text) for scan in edges.scans]
     # The edges decide the type of the ids; a list of further nodes only has to match it.
     sources += [(scan, True) for scan in (nodes.scans if nodes else [])]
@@ -85,6 +85,12 @@ def ingest(
             log.warning("%s", mismatch)
     fingerprint = f"{digest % 2**64:016x}"
     return PackedInput(table, rows - bad_rows, bool(has_strings), fingerprint, bad_rows)
+
+
+def mail_from(frame: DataFrame, send: Callable[[pa.Table], Letters], task_edges: int) -> SparkTable:
+    """What `send` makes of each chunk of a table whose rows need no check."""
+    sending = partial(_send_chunks, send, _rows_per_chunk(task_edges))
+    return SparkTable(frame.mapInArrow(sending, cells.COLUMNS))
 
 
 def require_rows(
@@ -123,11 +129,28 @@ def _pack(
     source: int,
     batches: cells.Batches,
 ) -> cells.Batches:
+    for address, chunk in _addressed_chunks(parse(batches), chunk_rows, source):
+        yield from cells.from_letters(address, _letters(address, chunk, as_integers))
+
+
+def _send_chunks(
+    send: Callable[[pa.Table], Letters], chunk_rows: int, batches: cells.Batches
+) -> cells.Batches:
+    for address, chunk in _addressed_chunks(batches, chunk_rows, source=0):
+        yield from cells.from_letters(address, send(chunk))
+
+
+def _rows_per_chunk(task_edges: int) -> int:
+    return min(max(task_edges // 2, 1), MOST_ROWS_PER_CHUNK)
+
+
+def _addressed_chunks(
+    batches: cells.Batches, rows: int, source: int
+) -> Iterator[tuple[int, pa.Table]]:
     task = TaskContext.get()
     assert task
     first_address = task.partitionId() * ADDRESSES_PER_PARTITION + source * ADDRESSES_PER_SOURCE
-    for address, chunk in enumerate(_chunks(parse(batches), chunk_rows), first_address):
-        yield from cells.from_letters(address, _letters(address, chunk, as_integers))
+    return enumerate(_chunks(batches, rows), first_address)
 
 
 def _chunks(batches: cells.Batches, rows: int) -> Iterator[pa.Table]:

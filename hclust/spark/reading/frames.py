@@ -20,6 +20,7 @@ from hclust.formats.columns import (
     describe_columns,
 )
 from hclust.formats.options import ReadOptions
+from hclust.formats.rows import Directions
 
 log = logging.getLogger("hclust")
 
@@ -71,6 +72,7 @@ class EdgeRows(NamedTuple):
     scans: list[Scan]
     id_type: str
     ids_from_text: bool
+    directions: Directions = "rows"
 
     @property
     def frame(self) -> DataFrame:

@@ -93,16 +93,16 @@ def read_whole(
     weight = f"weight = {document.weight}" if document.weight else "unweighted"
     unused = f"; numeric but unused: {', '.join(document.unused)}" if document.unused else ""
     log.info("Reading %s: %s, on the driver; %s%s", name, kind, weight, unused)
-    return EdgeRows([from_driver(spark, document.rows)], "string", ids_from_text=True)
+    return EdgeRows([from_driver(spark, document.rows)], "string", True, document.directions)
 
 
 def read_matrix(spark: SparkSession, head: Head, lines: Lines, options: ReadOptions) -> EdgeRows:
-    layout, nodes, entries = detect_matrix(head, options)
+    layout, nodes, entries, directions = detect_matrix(head, options)
     declared = f"{len(nodes):,} nodes" if nodes else "no size line"
     log.info("Reading %s: Matrix Market, %s, %s", head.name, declared, layout.describe())
     scan = lines.as_table(layout).then(partial(_within, nodes or range(2**63 - 1), head.name))
     scans = [scan._replace(declared_rows=entries), *_declared(spark, head, lines, nodes)]
-    return EdgeRows(scans, "string", ids_from_text=True)
+    return EdgeRows(scans, "string", True, directions)
 
 
 def read_metis(spark: SparkSession, head: Head, lines: Lines, options: ReadOptions) -> EdgeRows:
@@ -114,7 +114,7 @@ def read_metis(spark: SparkSession, head: Head, lines: Lines, options: ReadOptio
     )
     scan = lines.numbered("%").then(partial(_parse_metis, metis, is_weighted))
     nodes = _declared(spark, head, lines, range(1, metis.nodes + 1))
-    return EdgeRows([scan._replace(declared_rows=metis.edges), *nodes], "string", True)
+    return EdgeRows([scan._replace(declared_rows=metis.edges), *nodes], "string", True, "none")
 
 
 def _declared(spark: SparkSession, head: Head, lines: Lines, nodes: range | None) -> list[Scan]:

@@ -22,7 +22,7 @@ from hclust.spark.storing.paths import (
     local_path,
     parent_of,
     pattern_reaches,
-    reason_of,
+    resolved,
     shown,
 )
 from hclust.spark.storing.swap import Swap
@@ -51,9 +51,11 @@ class Output:
     ) -> None:
         self._spark, self._files = spark, Files(spark)
         self._overwrite, self._kind, self._resume = overwrite, kind, resume
-        self._inputs = [self._resolve(given, "the input") for given in inputs if given]
-        self.path = self._resolve(path, "OUTPUT")
-        self._scratch_root = None if scratch is None else self._resolve(scratch, "--scratch")
+        self._inputs = [resolved(self._files, given, "the input") for given in inputs if given]
+        self.path = resolved(self._files, path, "OUTPUT")
+        self._scratch_root = (
+            None if scratch is None else resolved(self._files, scratch, "--scratch")
+        )
         self._claim = Claim(self._files, self.path, self._scratch_root)
         self.staging = f"{self._claim.folder}/staging"
         self._is_committed = False
@@ -137,15 +139,6 @@ class Output:
                 place = self.path if folder == self.staging else self._scratch_root or self.path
                 raise InputError(f"{shown(place)} {ONLY_ON_THE_DRIVER}") from None
             self._files.delete(probe)
-
-    def _resolve(self, path: str, role: str) -> str:
-        """One spelling for each place, so that paths can be compared as text."""
-        try:
-            qualified = self._files.qualify(os.fspath(path))
-        except STORAGE_ERRORS as error:
-            raise InputError(f"Cannot use {path!r} as {role}: {reason_of(error)}") from error
-        local = local_path(qualified)
-        return qualified if local is None else "file:" + os.path.realpath(local)
 
     def _check_overlaps(self) -> None:
         for source in self._inputs:

@@ -1,12 +1,26 @@
 """Qualified paths as text."""
 
+import os
 import re
 from fnmatch import fnmatchcase
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
+from hclust.errors import InputError
+from hclust.spark.files import Files
+
 STORAGE_ERRORS = (OSError, Py4JJavaError, PySparkException)
+
+
+def resolved(files: Files, path: str, role: str) -> str:
+    """One spelling for each place, so that paths can be compared as text."""
+    try:
+        qualified = files.qualify(os.fspath(path))
+    except STORAGE_ERRORS as error:
+        raise InputError(f"Cannot use {path!r} as {role}: {reason_of(error)}") from error
+    local = local_path(qualified)
+    return qualified if local is None else "file:" + os.path.realpath(local)
 
 
 def shown(path: str) -> str:

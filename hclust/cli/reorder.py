@@ -1,0 +1,63 @@
+"""`hclust reorder INPUT OUTPUT`: write a node order, and the graph compressed in it."""
+
+import argparse
+import json
+import logging
+from functools import partial
+from typing import Any
+
+from hclust.cli.arguments import (
+    add_budgets,
+    add_edge_reading,
+    add_running,
+    count,
+    options_from,
+    path,
+)
+from hclust.cli.config import apply_config
+from hclust.cli.running import spark_for
+from hclust.formats.options import ReadOptions
+from hclust.options import ORDERS, ReorderOptions
+
+log = logging.getLogger("hclust")
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser(
+        "reorder",
+        help="write a node order in which the graph compresses well",
+        usage="%(prog)s INPUT OUTPUT (--result RESULT | --method NAME) [options]",
+        description="Write id and position as Parquet, and print the order's cost as JSON.",
+    )
+    parser.add_argument("input", metavar="INPUT", type=path, help="the edges, as for cluster")
+    parser.add_argument("output", metavar="OUTPUT", type=path, help="the folder to write")
+    add = parser.add_argument_group("order").add_argument
+    add("--result", metavar="RESULT", type=path, help="follow this result's tree; any size")
+    add("--method", choices=ORDERS, help="without a tree; llp and id run on the driver")
+    add("--webgraph", metavar="BASENAME", type=path, help="also write the graph as a BVGraph")
+    add("--directed", action="store_true", help="keep each row as one arc, not as two")
+    add("--seed", metavar="N", type=count, help=f"default: {ReorderOptions.seed}")
+    add_edge_reading(parser.add_argument_group("reading").add_argument, "OUTPUT/_bad-rows")
+    add = parser.add_argument_group("running").add_argument
+    add_budgets(add)
+    add_running(add, replaces="order and BVGraph")
+    parser.set_defaults(run=partial(run, parser))
+
+
+def run(parser: argparse.ArgumentParser, parsed: argparse.Namespace) -> None:
+    if parsed.config:
+        apply_config(parser, parsed)
+    options, reading = options_from(ReorderOptions, parsed), options_from(ReadOptions, parsed)
+    with spark_for("reorder", parsed.master) as spark:
+        from hclust.spark.ordering.job import write_order
+        from hclust.spark.reading import read_edges, read_nodes
+
+        edges = read_edges(spark, parsed.input, reading)
+        nodes = read_nodes(spark, parsed.nodes, reading) if parsed.nodes else None
+        inputs = parsed.input, parsed.nodes
+        figures = write_order(
+            spark, edges, nodes, parsed.output, options, reading.skip_bad_rows, inputs
+        )
+    print(json.dumps(figures, indent=2))
+    written = parsed.output + (f" and {parsed.webgraph}.graph" if parsed.webgraph else "")
+    log.info("Wrote %s", written, extra={"final": True})
