@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from hclust.spark.packages import graphframes_package
 from tests import jars
+from tests.webgraph import WEBGRAPH
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
@@ -53,6 +54,12 @@ def spark(tmp_path_factory):
     )
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="session")
+def webgraph():
+    """The jars of the WebGraph library."""
+    return jars.require(WEBGRAPH)
 
 
 @pytest.fixture(scope="session")

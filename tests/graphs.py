@@ -42,6 +42,11 @@ def matrix_of(edges):
     return (arcs + arcs.T - sparse.diags(arcs.diagonal())).tocsr()
 
 
+def shuffled(matrix):
+    order = np.random.default_rng(0).permutation(matrix.shape[0])
+    return matrix[order][:, order].sorted_indices()
+
+
 def networkx_of(edges):
     graph = nx.Graph()
     graph.add_nodes_from([*edges["src"], *edges["dst"]])
@@ -49,6 +54,14 @@ def networkx_of(edges):
         if weight:
             graph.add_edge(u, v, weight=weight + graph.get_edge_data(u, v, {}).get("weight", 0))
     return graph
+
+
+def igraph_of(matrix):
+    import igraph
+
+    upper = sparse.triu(matrix).tocoo()
+    ends = np.column_stack([upper.row, upper.col])
+    return igraph.Graph(matrix.shape[0], ends, edge_attrs={"weight": upper.data.tolist()})
 
 
 def cliques(count, size):

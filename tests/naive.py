@@ -1,6 +1,7 @@
 """Slow, plain twins of what hclust computes. They share no code with it."""
 
 import itertools
+import math
 
 import networkx as nx
 import numpy as np
@@ -37,11 +38,20 @@ def finite_clusters(linkage, ids):
     return {cluster: height for cluster, height in merged if height < np.inf}
 
 
+def log_gap_cost(arcs):
+    """Of a set of (source, target) positions."""
+    cost, last = 0, {}
+    for source, target in sorted(arcs):
+        gap, last[source] = abs(target - last.get(source, source)), target
+        cost += math.ceil(math.log2(gap)) if gap else 0
+    return cost
+
+
 def modularity(graph, clusters):
     return nx.community.modularity(graph, clusters) if graph.size() else 0.0
 
 
-def assert_result_is_right(built, edges):
+def assert_result_is_right(built, edges, paris_heights=True):
     """Check every table and figure of a result against its definition."""
     graph, nodes, manifest = networkx_of(edges), built.nodes, built.manifest
     ids, n = list(nodes["id"]), len(nodes)
@@ -53,6 +63,8 @@ def assert_result_is_right(built, edges):
     assert manifest["components"] == nx.number_connected_components(graph)
 
     members = _assert_merges_are_right(built.merges, graph, ids)
+    if paris_heights:
+        _assert_heights_are_paris(built.merges, graph, members)
     weight, size = built.merges["weight"], built.merges["size"]
     cost = weight @ size / (n * weight.sum()) if weight.any() else 0
     assert manifest["dasgupta_cost"] == pytest.approx(cost)
@@ -71,25 +83,34 @@ def assert_result_is_right(built, edges):
 
 
 def _assert_merges_are_right(merges, graph, ids):
-    members, total = [[node] for node in ids], 2 * graph.size(weight="weight")
+    members = [[node] for node in ids]
     assert list(merges["cluster"]) == list(range(len(ids), 2 * len(ids) - 1))
     assert merges["height"].is_monotonic_increasing
-    parent_height = {
-        child: merge.height for merge in merges.itertuples() for child in (merge.left, merge.right)
-    }
     for merge in merges.itertuples():
         left, right = members[merge.left], members[merge.right]
         members.append(left + right)
         assert left + right == ids[merge.first : merge.first + merge.size]
-        a, b = (nx.volume(graph, side, weight="weight") for side in (left, right))
         weight = nx.cut_size(graph, left, right, weight="weight")
-        assert (merge.weight, merge.volume) == pytest.approx((weight, a + b))
-        assert (merge.height < np.inf) == (weight > 0)
-        distance = a * b / (total * weight) if weight else np.inf
+        volume = nx.volume(graph, left + right, weight="weight")
+        assert (merge.weight, merge.volume) == pytest.approx((weight, volume))
+        joins_components = not nx.node_connected_component(graph, left[0]) & set(right)
+        assert (merge.height == np.inf) == joins_components
+    return members
+
+
+def _assert_heights_are_paris(merges, graph, members):
+    total = 2 * graph.size(weight="weight")
+    parent_height = {
+        child: merge.height for merge in merges.itertuples() for child in (merge.left, merge.right)
+    }
+    for merge in merges.itertuples():
+        sides = members[merge.left], members[merge.right]
+        a, b = (nx.volume(graph, side, weight="weight") for side in sides)
+        assert (merge.height < np.inf) == (merge.weight > 0)
+        distance = a * b / (total * merge.weight) if merge.weight else np.inf
         assert merge.height == pytest.approx(
             min(distance, parent_height.get(merge.cluster, np.inf))
         )
-    return members
 
 
 def _assert_levels_are_right(built, graph, members):

@@ -56,7 +56,7 @@ def run(parser: argparse.ArgumentParser, parsed: argparse.Namespace) -> None:
         nodes = read_nodes(spark, parsed.nodes, reading) if parsed.nodes else None
         inputs = parsed.input, parsed.nodes
         figures = write_order(
-            spark, edges, nodes, parsed.output, options, reading.skip_bad_rows, inputs
+            spark, edges, nodes, parsed.output, options, reading.skip_bad_rows, *inputs
         )
     print(json.dumps(figures, indent=2))
     written = parsed.output + (f" and {parsed.webgraph}.graph" if parsed.webgraph else "")

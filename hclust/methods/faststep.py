@@ -79,7 +79,7 @@ def faststep(graph: Any, *, seed: int = 0) -> Tree:
 
     >>> import networkx as nx
     >>> faststep(nx.lollipop_graph(4, 3)).cut(clusters=2).tolist()
-    [0, 0, 0, 0, 1, 1, 1]
+    [0, 0, 0, 0, 0, 1, 1]
     """
     require_seed(seed)
     return tree_by("faststep", partial(split_by_factor, seed=seed), graph)

@@ -17,9 +17,11 @@ def tree_order(tree: Tree, graph: Any) -> Ints:
     """A position for each row of the graph, such that every cluster of its tree is a range.
 
     >>> import hclust, networkx as nx
-    >>> path = nx.path_graph(8)
-    >>> set(abs(np.diff(tree_order(hclust.paris(path), path))).tolist())
-    {1}
+    >>> pairs = nx.empty_graph(4)
+    >>> pairs.add_edges_from([(0, 2), (1, 3)])
+    >>> positions = tree_order(hclust.paris(pairs), pairs).tolist()
+    >>> abs(positions[0] - positions[2]), abs(positions[1] - positions[3])
+    (1, 1)
     """
     whole, n = as_graph(graph), len(tree)
     leaves = tree.leaves

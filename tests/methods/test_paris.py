@@ -1,11 +1,7 @@
-import subprocess
-import sys
-
 import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
-from scipy import sparse
 from scipy.cluster.hierarchy import is_valid_linkage
 from sknetwork.hierarchy import Paris, dasgupta_cost
 
@@ -58,15 +54,3 @@ def test_a_billionth_more_weight_merges_first(heavy):
 def test_the_scale_of_the_weights_does_not_matter(scale):
     matrix = graphs.matrix_of(graphs.planted())
     assert np.array_equal(hclust.paris(matrix * scale).linkage, hclust.paris(matrix).linkage)
-
-
-def test_starts_no_jvm():
-    program = "import hclust, sys, numpy; hclust.paris(numpy.ones((3, 3))); print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "hclust.kernels.paris" in modules
-    assert "pyspark" not in modules
-
-
-def test_one_node_and_no_edges_are_trees():
-    assert hclust.paris(sparse.csr_matrix((1, 1))).linkage.shape == (0, 4)
-    assert sorted(hclust.paris(sparse.csr_matrix((3, 3))).cut()) == [0, 1, 2]

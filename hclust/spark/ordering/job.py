@@ -1,7 +1,7 @@
 """The `reorder` job: from a table of edges to a stored order."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -45,10 +45,12 @@ def write_order(
     path: str,
     options: ReorderOptions,
     skip_bad_rows: bool = False,
-    inputs: Iterable[str | None] = (),
+    source: str | None = None,
+    nodes_source: str | None = None,
 ) -> dict[str, Any]:
-    """Return the figures. `inputs` are the paths of the edges and the nodes, if they have any."""
-    files, inputs = Files(spark), [given for given in (*inputs, options.result) if given]
+    """Return the figures. `source` and `nodes_source` are the paths read, if there were any."""
+    files = Files(spark)
+    inputs = [given for given in (source, nodes_source, options.result) if given]
     directed = options.directed and _has_directions(edges)
     tree = None if options.result is None else Tables(spark, options.result)
     output = Output(spark, path, options.overwrite, options.scratch, inputs, ORDER)
@@ -66,7 +68,7 @@ def write_order(
         exchange = SparkExchange(spark, output.scratch)
         building = options.for_building()
         plan = Plan(exchange, building, *budgets.settle(spark, building))
-        source = without_credentials(inputs[0]) if inputs and inputs[0] != options.result else None
+        source = source and without_credentials(source)
         packed = ingest(exchange, edges, nodes, plan.task_edges, skip_bad_rows, source)
         if packed.bad_rows:
             bad_rows = bad_rows_output(packed, plan.task_edges)

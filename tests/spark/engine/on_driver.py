@@ -28,17 +28,21 @@ class Built(NamedTuple):
 
 def build(edges, exchange=None, driver_edges=10**9, task_edges=10**9, chunks=1, **options):
     """`edges` is a DataFrame of src, dst and weight."""
-    letters = [
-        (address, record)
-        for address in range(min(chunks, len(edges)))
-        for record in _packed(edges.iloc[address::chunks])
-    ]
-    packed = PackedInput(DriverTable.of(letters), len(edges), edges["src"].dtype == object)
+    packed = packed_input(edges, chunks)
     plan = Plan(exchange or Exchange(), ClusterOptions(**options), driver_edges, task_edges)
     manifest, outputs = build_tree(plan, build_graph(plan, packed))
     nodes, merges, *supergraphs = map(_rows, outputs)
     merges = merges.sort_values("cluster", ignore_index=True)
     return Built(manifest, nodes.sort_values("leaf", ignore_index=True), merges, supergraphs)
+
+
+def packed_input(edges, chunks=1):
+    letters = [
+        (address, record)
+        for address in range(min(chunks, len(edges)))
+        for record in _packed(edges.iloc[address::chunks])
+    ]
+    return PackedInput(DriverTable.of(letters), len(edges), edges["src"].dtype == object)
 
 
 def _packed(edges):
