@@ -8,6 +8,7 @@ from benchmarks.measure import run_python
 from benchmarks.suites import Benchmarks
 
 SUITES = ("paris", "quality", "small", "reading", "medium", "peers", "large")
+SUITES += ("methods", "method_peers", "orders")
 
 
 def main() -> None:

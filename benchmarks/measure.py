@@ -15,6 +15,7 @@ from typing import NamedTuple
 import psutil
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+SHARED = CHECKOUT.parent / "shared"
 SAMPLE_SECONDS = 0.5
 
 

@@ -52,13 +52,9 @@ def networkit_plm(matrix: Any) -> Prepared:
 
 
 def igraph_multilevel(matrix: Any) -> Prepared:
-    import igraph
-
-    upper = sparse.triu(matrix).tocoo()
-    graph = igraph.Graph(matrix.shape[0], np.column_stack([upper.row, upper.col]))
-    weights = upper.data.tolist()
+    graph = graphs.igraph_of(matrix)
     random.seed(0)
-    return lambda: graph.community_multilevel(weights), lambda cut: {"modularity": cut.modularity}
+    return lambda: graph.community_multilevel("weight"), lambda cut: {"modularity": cut.modularity}
 
 
 def load(source: str) -> Any:

@@ -11,25 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.events import logging_options, read_events
-from benchmarks.measure import CHECKOUT, Run, median_run, run_python
+from benchmarks.measure import SHARED, Run, median_run, run_python
+from benchmarks.method_peers import compare_with_peers
+from benchmarks.methods import compare_methods
+from benchmarks.orders import compare_orders
 from benchmarks.spark_peers import GRAPHFRAMES
+from benchmarks.tables import header, row
 from tests.graphs import PAPER_COSTS
 from tests.maven import maven_jars
 
-SHARED = CHECKOUT.parent / "shared"
 GIB = 2**30
 # The model loses a few edges to repeats, so it needs a little over a node for every ten.
 NODES_FOR_10M = 1_005_000
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    row(*["---"] * len(names))
 
 
 def quality(figures: dict[str, Any]) -> list[str]:
@@ -149,6 +142,15 @@ class Benchmarks:
         for title, size in events.shuffled.items():
             if size >= result["edges"]:
                 self.notes.append(f"{title}: {size / result['edges']:.1f} bytes shuffled an edge")
+
+    def methods(self) -> None:
+        compare_methods(self.repeats)
+
+    def method_peers(self) -> None:
+        compare_with_peers(self.repeats)
+
+    def orders(self) -> None:
+        compare_orders(self.work)
 
     def __post_init__(self) -> None:
         self.notes: list[str] = []

@@ -2,6 +2,9 @@
 
 from tests import graphs
 from tests.spark.engine.on_driver import build
+from tests.spark.ordering.on_driver import reordered
 
 if __name__ == "__main__":
     build(graphs.planted().astype({"src": str, "dst": str}), driver_edges=5, task_edges=500)
+    for by in ("llp", build(graphs.planted())):
+        reordered(graphs.planted(), by)

@@ -15,6 +15,12 @@ PAPER_COSTS = {
     "dblp.tsv.gz": 0.110,
     "twitter.tsv.gz": 0.0908,
 }
+PAPER_SPECTRAL_COSTS = {
+    "openstreet.txt": 0.0103,
+    "openflights.txt": 0.125,
+    "facebook.txt": 0.0479,
+    "wikipedia-schools.txt": 0.452,
+}
 
 
 def table(rows):

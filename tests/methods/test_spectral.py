@@ -11,13 +11,6 @@ from hclust.methods.spectral import embedding
 from tests import graphs
 from tests.naive import finite_clusters
 
-PAPER_COSTS = {
-    "openstreet.txt": 0.0103,
-    "openflights.txt": 0.125,
-    "facebook.txt": 0.0479,
-    "wikipedia-schools.txt": 0.452,
-}
-
 
 def exact_embedding(matrix, dimensions):
     return np.linalg.eigh(laplacian(matrix).toarray())[1][:, 1 : dimensions + 1]
@@ -46,7 +39,7 @@ def test_the_sparse_solvers_find_the_exact_space(graph):
     assert subspace_angles(found, exact_embedding(matrix, 20)).max() < 0.01
 
 
-@pytest.mark.parametrize(("name", "cost"), PAPER_COSTS.items())
+@pytest.mark.parametrize(("name", "cost"), graphs.PAPER_SPECTRAL_COSTS.items())
 def test_is_within_15_percent_of_the_papers_costs(shared, name, cost):
     tree = hclust.spectral(graphs.matrix_of(graphs.read_shared(shared, name)))
     assert tree.dasgupta_cost == pytest.approx(cost, rel=0.15)
