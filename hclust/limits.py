@@ -2,12 +2,15 @@
 
 from hclust.errors import InputError
 
-# These two hold the distance of every pair twice: 3 GiB at the limit.
 MOST_NODES = {"ravasz": 20_000, "spectral": 20_000}
-MOST_EDGES = {"faststep": 10_000_000, "greedy-modularity": 20_000_000}
+MOST_EDGES = {"faststep": 10_000_000, "greedy-modularity": 10_000_000}
 # Each removal searches from every node.
 MOST_BETWEENNESS_WORK = 2 * 10**12
 MOST_FACTOR_ENTRIES = 20_000_000
+# The methods with a limit on nodes hold the distance of every pair twice.
+BYTES_A_PAIR = 17
+# For an edge and a node together, beyond what Paris needs.
+GREEDY_BYTES = 420
 
 _SCALES = "use a method that scales: hybrid, louvain or hlp."
 
@@ -26,6 +29,13 @@ def require_within_limit(method: str, nodes: int, edges: int) -> None:
         f"{method} has a limit of {limit}; this graph has {nodes:,} nodes and {edges:,} edges. "
         f"Take a part of it, or {_SCALES}"
     )
+
+
+def bytes_beyond_paris(method: str, nodes: int, edges: int) -> int:
+    """The memory that the method needs at most, and that `--driver-edges` does not allow for."""
+    if method in MOST_NODES:
+        return BYTES_A_PAIR * nodes * nodes // 2
+    return GREEDY_BYTES * max(nodes, edges) if method == "greedy-modularity" else 0
 
 
 def require_small_factorisation(rank: int, nodes: int, edges: int) -> None:

@@ -32,6 +32,8 @@ THIN_DEGREE = 5
 TOLERANCE = 1e-4
 # Makes the Laplacian invertible, in units of a node's degree.
 SHIFT = 1e-10
+# Twins lie this near, and ratios between their distances would pass for the best cuts.
+ROUNDING = 1e-8
 
 
 def spectral(graph: Any, dimensions: int = DIMENSIONS) -> Tree:
@@ -56,7 +58,9 @@ def merge_in_embedding(graph: Graph, dimensions: int = DIMENSIONS) -> Forest:
     def ward(component: Adjacency) -> Floats:
         most = max((len(component.offsets) - 1) // NODES_PER_DIMENSION, 1)
         points = embedding(component, min(dimensions, most))
-        return np.asarray(hierarchy.ward(pdist(points)))
+        merges: Floats = hierarchy.ward(pdist(points))
+        merges[merges[:, 2] < ROUNDING, 2] = 0
+        return merges
 
     return by_component(graph, ward)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
+from hclust.limits import bytes_beyond_paris
 from hclust.options import DEFAULT_VOTES, ClusterOptions
 from hclust.spark import budgets
 from hclust.spark.engine.build import choose_layout
@@ -56,6 +57,8 @@ def dry_run(
         size > driver_edges or options.min_levels > 0 or options.method != "hybrid"
     )
     in_task = min(2 * edge_count + node_count, task_edges)
+    memory = budgets.memory_mib(min(size, driver_edges), in_task)
+    memory["driver_python"] += bytes_beyond_paris(options.method, connected, edge_count) // MIB
     return {
         "rows": rows,
         "bad_rows": bad_rows,
@@ -69,7 +72,7 @@ def dry_run(
             "driver_edges": driver_edges,
             "task_edges": task_edges,
         },
-        "memory_mib": budgets.memory_mib(min(size, driver_edges), in_task),
+        "memory_mib": memory,
         "scratch_mib": -(-rows * SCRATCH_BYTES // MIB),
         "shuffled_mib_per_step": -(-edge_count * SHUFFLED_BYTES // MIB) if runs_levels else 0,
     }

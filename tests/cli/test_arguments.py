@@ -68,6 +68,8 @@ def test_flags_reach_the_options():
         (["cluster", "in", "out", "--driver-edges", "many"], "--driver-edges"),
         (["cluster", "in", "out", "--task-edges", "0"], "--task-edges"),
         (["cluster", "in", "out", "--gamma", "nan"], "--gamma"),
+        (["cluster", "in", "out", "--linkage", "single"], "--method ravasz"),
+        (["reorder", "in", "out", "--method", "llp", "--task-edges", "0"], "--task-edges"),
     ],
 )
 def test_a_bad_command_line_exits_2_in_two_lines(capsys, arguments, cause):

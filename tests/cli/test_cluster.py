@@ -6,7 +6,10 @@ import subprocess
 import sys
 
 from hclust.cli.main import main
+from tests import graphs
 from tests.commands import CHECKOUT, SAMPLE, environment, run_python, write_script
+from tests.spark.engine.on_driver import build
+from tests.spark.stored import assert_same_tree, read_result
 
 
 def test_a_run_writes_a_result_and_a_second_one_needs_overwrite(spark, tmp_path, capsys):
@@ -22,6 +25,22 @@ def test_a_run_writes_a_result_and_a_second_one_needs_overwrite(spark, tmp_path,
     assert "--overwrite" in capsys.readouterr().err
     assert main([*command, "--overwrite"]) == 0
     assert json.loads((tmp_path / "out/manifest.json").read_text())["nodes"] == 3
+
+
+def test_a_method_on_the_driver_is_planned_and_run(spark, tmp_path, capsys):
+    graphs.path(2000).to_parquet(tmp_path / "edges")
+    command = ["cluster", f"{tmp_path}/edges", f"{tmp_path}/out", "--method", "ravasz"]
+    assert main([*command, "--dry-run"]) == 0
+    distances_mib = 2 * 8 * (2000 * 1999 // 2) / 2**20
+    assert json.loads(capsys.readouterr().out)["memory_mib"]["driver_python"] > 256 + distances_mib
+
+    assert main([*command, "--linkage", "complete"]) == 0
+    stored = read_result(tmp_path / "out")
+    assert (stored.manifest["method"], stored.manifest["options"]["linkage"]) == (
+        "ravasz",
+        "complete",
+    )
+    assert_same_tree(stored, build(graphs.path(2000), method="ravasz", linkage="complete"))
 
 
 def test_a_missing_input_exits_2_and_leaves_nothing(spark, tmp_path, capsys):

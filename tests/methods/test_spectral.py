@@ -43,3 +43,9 @@ def test_the_sparse_solvers_find_the_exact_space(graph):
 def test_is_within_15_percent_of_the_papers_costs(shared, name, cost):
     tree = hclust.spectral(graphs.matrix_of(graphs.read_shared(shared, name)))
     assert tree.dasgupta_cost == pytest.approx(cost, rel=0.15)
+
+
+def test_twins_merge_at_height_zero():
+    tree = hclust.spectral(nx.ring_of_cliques(6, 8), dimensions=5)
+    assert np.count_nonzero(tree.merges.height == 0) == 6 * 5
+    assert tree.cut(best=1).max() == 5

@@ -1,5 +1,6 @@
 """The orders that need no tree: at random, by id, and by Layered Label Propagation."""
 
+import os
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from hclust.spark.engine.ids import Keying, Names
 from hclust.spark.engine.mail import DRIVER, Inbox, Letters, require_whole, split
 from hclust.spark.engine.plan import Plan
 from hclust.spark.ordering.ranges import Ordering, Positions, balanced, ids_of_rows, published
+
+# Each thread of LLP holds a renumbered copy of the graph.
+THREADS_IN_A_BUDGET = 3
 
 
 class Pairs(NamedTuple):
@@ -58,7 +62,9 @@ def by_llp(plan: Plan, graph: BlockGraph, keying: Keying) -> Ordering:
     adjacency = both_ways(low, high, np.ones(len(low)), graph.nodes)
     del low, high, table
     whole = Graph(adjacency, np.diff(adjacency.offsets).astype(np.float64), range(graph.nodes))
-    return balanced(plan, graph, _sent(graph, llp_order(whole, seed=plan.options.seed)[places]))
+    room = THREADS_IN_A_BUDGET * plan.driver_edges // max(graph.edges, graph.nodes)
+    positions = llp_order(whole, seed=plan.options.seed, threads=min(room, os.cpu_count() or 1))
+    return balanced(plan, graph, _sent(graph, positions[places]))
 
 
 def _report_pairs(inbox: Inbox) -> Letters:
