@@ -1,6 +1,7 @@
 """Every method on every graph that it takes: the tables of docs/methods.md."""
 
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -64,6 +65,7 @@ def compare_methods(repeats: int) -> None:
                 tree, seconds = timed(partial(method, matrix), repeats)
             except hclust.InputError:
                 continue
+            print(f"{graph}, {name}: {shown_seconds(seconds)} s", file=sys.stderr)
             put("Seconds", name, graph, shown_seconds(seconds))
             put("Dasgupta cost", name, graph, f"{tree.dasgupta_cost:.3f}")
             put("Best modularity", name, graph, f"{tree.modularity:.3f}")
