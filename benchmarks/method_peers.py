@@ -1,5 +1,7 @@
 """The in-memory methods against other libraries, and against their papers."""
 
+import math
+import multiprocessing
 import random
 from functools import partial
 from typing import Any
@@ -16,6 +18,7 @@ from hclust.models.options import Planted
 from tests import graphs
 
 SWEEPS = 30
+PEER_SECONDS = 300
 
 
 def compare_with_peers(repeats: int) -> None:
@@ -33,8 +36,7 @@ def compare_with_peers(repeats: int) -> None:
     ):
         for name in names:
             matrix = datasets.real(name).matrix
-            dendrogram, seconds = timed(getattr(graphs.igraph_of(matrix), peer), repeats)
-            _race(method, name, matrix, seconds, dendrogram.as_clustering().modularity, repeats)
+            _race(method, name, matrix, *_igraph_within_limit(peer, matrix, repeats), repeats)
 
     header("`spectral`", "Seconds", "Cost", "The Paris paper's")
     for name, cost in graphs.PAPER_SPECTRAL_COSTS.items():
@@ -55,9 +57,27 @@ def compare_with_peers(repeats: int) -> None:
         row(f"`factorise`, rank 4, {SWEEPS} sweeps", f"{edges:,}", shown_seconds(seconds), each)
 
 
+def _igraph(peer: str, matrix: Any, repeats: int) -> tuple[float, float]:
+    dendrogram, seconds = timed(getattr(graphs.igraph_of(matrix), peer), repeats)
+    return seconds, dendrogram.as_clustering().modularity
+
+
+def _igraph_within_limit(peer: str, matrix: Any, repeats: int) -> tuple[float, float]:
+    """Its seconds and modularity, from a process of its own so that it can be stopped."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(_igraph, (peer, matrix, repeats)).get(PEER_SECONDS)
+        except multiprocessing.TimeoutError:
+            return math.inf, math.nan
+
+
 def _race(method: str, name: str, matrix: Any, peers: float, theirs: float, repeats: int) -> None:
     function = getattr(hclust, method)
     function(graphs.matrix_of(graphs.planted()))
     tree, seconds = timed(partial(function, matrix), repeats)
-    times = shown_seconds(seconds), shown_seconds(peers), f"{seconds / peers:.2g}"
-    row(method.replace("_", "-"), name, *times, f"{tree.modularity:.3f}", f"{theirs:.3f}")
+    ours = method.replace("_", "-"), name, shown_seconds(seconds)
+    if math.isinf(peers):
+        row(*ours, f"stopped at {PEER_SECONDS}", "", f"{tree.modularity:.3f}", "")
+    else:
+        ratio = f"{seconds / peers:.2g}"
+        row(*ours, shown_seconds(peers), ratio, f"{tree.modularity:.3f}", f"{theirs:.3f}")
