@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.events import logging_options, read_events
-from benchmarks.measure import CHECKOUT, Run, median_run, run_python
+from benchmarks.measure import CHECKOUT, Run, StalledError, median_run, run_python
 from benchmarks.tables import header, row
 from hclust.samples import LES_MISERABLES
 
@@ -48,7 +48,12 @@ class Jobs:
 
     def run(self, runner: str, *command: object, **how: Any) -> Run:
         if runner == "release":
-            return run_python(["-m", "hclust", *command, "--overwrite"], cwd=self.release, **how)
+            arguments = ["-m", "hclust", *command, "--overwrite"]
+            try:
+                return run_python(arguments, cwd=self.release, **how)
+            except StalledError:
+                print("The release hung, and is run again.", file=sys.stderr)
+                return run_python(arguments, cwd=self.release, **how)
         return run_python(["-m", "hclust", *command, "--overwrite", "--runner", runner], **how)
 
     def cluster(self, runner: str, edges: Path, *options: object, **how: Any) -> Run:

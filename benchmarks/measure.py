@@ -18,6 +18,12 @@ import psutil
 CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED = CHECKOUT.parent / "shared"
 SAMPLE_SECONDS = 0.5
+# A run that gains less CPU time than this in STALL_SECONDS has hung. An idle JVM gains about 1 s.
+STALL_SECONDS, LEAST_CPU_SECONDS = 120, 6
+
+
+class StalledError(RuntimeError):
+    pass
 
 
 class Run(NamedTuple):
@@ -52,12 +58,15 @@ def run_python(
         process = psutil.Popen(
             command, stdout=output, stderr=log, cwd=cwd, env=environment | variables
         )
+        checked_at, cpu_seen = started, {}
         while True:
             with suppress(psutil.Error, OSError):
                 family = [process, *process.children(recursive=True)]
                 memory = max(memory, sum(member.memory_info().rss for member in family))
                 driver_memory = max(driver_memory, high_water_mark(process.pid))
                 disk = max(disk, _disk_used() - disk_before)
+                if time.monotonic() - checked_at > STALL_SECONDS:
+                    checked_at, cpu_seen = time.monotonic(), _require_progress(family, cpu_seen)
             with suppress(psutil.TimeoutExpired):
                 status = process.wait(SAMPLE_SECONDS)
                 break
@@ -69,6 +78,19 @@ def run_python(
             raise subprocess.CalledProcessError(status, command)
         cpu_seconds = _cpu_of_children() - cpu_before
         return Run(seconds, memory, driver_memory, output.read(), cpu_seconds, disk)
+
+
+def _require_progress(family: list[psutil.Process], before: dict[int, float]) -> dict[int, float]:
+    """The CPU seconds of each process. If they have hardly grown, the processes are ended."""
+    now = {member.pid: sum(member.cpu_times()[:2]) for member in family}
+    if sum(now[pid] - before.get(pid, 0) for pid in now) < LEAST_CPU_SECONDS:
+        for member in family:
+            if member.name() == "java":
+                subprocess.run(["jstack", str(member.pid)], stdout=sys.stderr, check=False)
+        for member in family:
+            member.kill()
+        raise StalledError(f"No progress for {STALL_SECONDS} s")
+    return now
 
 
 def _cpu_of_children() -> float:
