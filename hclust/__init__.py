@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hclust.errors import InputError
+from hclust.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from hclust.api import cluster, compare, evaluate, load, read_tree, reorder, write_report
@@ -27,6 +27,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Factors",
     "InputError",
+    "InputWarning",
     "LocalResult",
     "Result",
     "Tree",

@@ -1,181 +1,357 @@
 """The Python functions that read or write files, or take a tree and a stored result alike."""
 
-import os
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from hclust import aliases
+from hclust.aliases import Labels, PathLike, Table
+from hclust.calls import path_argument, public, wrong_kind
+from hclust.columns.options import Column, End
 from hclust.errors import InputError
 from hclust.formats.options import ReadOptions
 from hclust.local.backend import LocalBackend
 from hclust.local.result import LocalResult
-from hclust.options import ClusterOptions, ReorderOptions
+from hclust.options import ClusterOptions, ReorderOptions, require_switches
 from hclust.report.page import render
 from hclust.runners import Needs, choose_runner, running_session
+from hclust.storage.files import reason_of
 from hclust.storage.output import Output
-from hclust.tree.agreement import agreement_of, memberships
+from hclust.storage.stored import Stored, open_result
+from hclust.tree.agreement import agreement_of
 from hclust.tree.in_memory import TreeOutline
+from hclust.tree.memberships import as_text, is_in_turn, memberships, settled, warn_of_turns
 from hclust.tree.outline import evaluation, with_truth
 from hclust.tree.tree import Tree
 from hclust.workflows import evaluate as scoring
 from hclust.workflows.backend import Backend
 from hclust.workflows.cluster import ClusterRun
+from hclust.workflows.reading.clusterings import read_labels, read_names
 from hclust.workflows.reading.edges import path_of, read_input
 from hclust.workflows.reading.frames import library_of
 from hclust.workflows.reorder import write_order
 from hclust.workflows.report import write_page
+from hclust.workflows.result import StoredResult
 
 if TYPE_CHECKING:
     from hclust.spark.result import Result
 
-PathLike = str | os.PathLike[str]
+Options = TypeVar("Options", ClusterOptions, ReadOptions)
 
 
+@public
 def cluster(
-    edges: Any,
+    edges: "PathLike | Table",
     output: PathLike,
     *,
-    nodes: Any = None,
-    src: str | None = None,
-    dst: str | None = None,
-    weight: str | None = None,
+    nodes: "PathLike | Table | None" = None,
+    src: End | None = None,
+    dst: End | None = None,
+    weight: Column | None = None,
     unweighted: bool = False,
+    min_weight: float | None = None,
+    bipartite: bool | None = None,
+    id_column: End | None = None,
+    separator: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    format: str | None = None,
     skip_bad_rows: bool = False,
+    duplicates: aliases.DuplicateRule = "sum",
+    method: aliases.Method = "hybrid",
+    vote: aliases.VoteName | None = None,
+    gamma: float = 1.0,
+    steps: int | None = None,
+    min_levels: int = 0,
+    linkage: aliases.Linkage | None = None,
+    propagation: aliases.Propagation = "blocks",
+    seed: int = 0,
+    previous: "Result | LocalResult | PathLike | None" = None,
+    driver_edges: int | None = None,
+    task_edges: int | None = None,
     overwrite: bool = False,
     scratch: PathLike | None = None,
     resume: bool = False,
-    previous: "Result | LocalResult | PathLike | None" = None,
-    runner: str = "auto",
-    **options: Any,
+    runner: aliases.RunnerName = "auto",
 ) -> "Result | LocalResult":
-    """Build the tree of a graph, write it to the folder `output`, and open it.
+    """Build the tree of a graph, write it to a folder, and open it.
 
-    `edges` is a path, a GraphFrame, or a table of Spark, pandas or Arrow, and is read once. `nodes`
-    has more ids, for nodes without edges. `runner` is `auto`, `local` or `spark`: Spark gives a
-    `Result`, and the local runner a `LocalResult`. The other options are those of `hclust cluster`,
-    spelled with underscores: `method`, `driver_edges`, `task_edges`, `min_levels`, `vote`, `gamma`,
-    `steps`, `propagation`, `linkage`, `duplicates` and `seed`.
+    A column is given by its name, or by its position from 1. What is not given is detected.
 
-    With `method="leiden"`, `previous` is an earlier result to start from, whose labels are kept.
-    It may be `output` itself.
+    Args:
+        edges: A path, a GraphFrame, or a table of Spark, pandas or Arrow. It is read once.
+        output: The folder to write.
+        nodes: A path or a table with more ids, for nodes without edges.
+        src: The column of an edge's one end, or a list of the columns that make up its id.
+        dst: The column or columns of its other end.
+        weight: The column of its weight.
+        unweighted: Give every row the weight 1.
+        min_weight: Rows below this weight give their nodes and no edge.
+        bipartite: Whether the ends are two kinds of node. Ids then start with their column's name.
+        id_column: The column of ids in `nodes`.
+        separator: What parts the cells of a text file: a mark, `tab` or `space`.
+        header: Whether a text file starts with the names of its columns.
+        encoding: The encoding of a text file.
+        format: The format of `edges`, or the name of one of Spark's sources.
+        skip_bad_rows: Go on without the rows that cannot be used, and keep them in `bad-rows`.
+        duplicates: How the weights of several rows for one pair of nodes combine.
+        method: How the tree is built.
+        vote: How a node picks its label from those of its neighbours.
+        gamma: The resolution of `leiden`, and of the votes `apm` and `modularity`.
+        steps: The most propagation steps in a level.
+        min_levels: Run this many levels even if the graph fits on the driver.
+        linkage: For `ravasz`: how the similarity of two clusters follows from their nodes'.
+        propagation: Whether hclust or GraphFrames propagates the labels.
+        seed: Breaks ties.
+        previous: For `leiden`: a result to start from, whose labels are kept. It may be `output`.
+        driver_edges: The most edges that the driver may hold. By default, from its memory.
+        task_edges: About how many edges one task may hold. By default, from its memory.
+        overwrite: Replace an earlier result at `output`.
+        scratch: A folder for working tables. By default, beside `output`.
+        resume: Go on from a failed run's last level, if there is one.
+        runner: `local` is this process. `auto` is Spark if a session is running or is needed.
+
+    Returns:
+        A `Result` from Spark, or a `LocalResult` from the local runner.
     """
-    known = [field.name for field in fields(ClusterOptions)]
-    if unknown := options.keys() - known:
-        raise TypeError(f"cluster() has no option {min(unknown)!r}; it has {', '.join(known)}.")
+    options, reading = _options(ClusterOptions, locals()), _options(ReadOptions, locals())
+    require_switches(overwrite=overwrite, resume=resume)
     edges, nodes = _tables(edges, nodes, in_memory="hclust.paris")
-    method = ClusterOptions(**options)
-    reading = ReadOptions(src, dst, weight, unweighted, skip_bad_rows=skip_bad_rows)
-    path, scratch = os.fspath(output), path_of(scratch)
-    uses_graphframes = method.propagation == "graphframes"
-    if (earlier := path_of(getattr(previous, "path", previous))) is not None:
-        method.require_warm_start()
-    elif previous is not None:
-        raise InputError(
-            f"previous must be a stored result or its path; got {type(previous).__name__}. For a "
-            "Tree, use hclust.leiden."
-        )
-    needs = Needs([edges, nodes], [path, scratch, earlier], None, uses_graphframes)
+    path, scratch = (
+        path_argument("output", output),
+        None if scratch is None else path_argument("scratch", scratch),
+    )
+    earlier = _path_of_result("previous", previous, "For a Tree, use hclust.leiden.")
+    if earlier is not None:
+        options.require_warm_start()
+    needs = Needs(
+        [edges, nodes], [path, scratch, earlier], reading.format, propagation == "graphframes"
+    )
     backend = _backend(runner, needs)
     graph = read_input(backend, edges, nodes, reading)
     with Output(backend.files, path, overwrite, scratch, graph.paths, resume=resume) as folder:
-        ClusterRun(backend, folder, method, earlier).run(graph)
+        ClusterRun(backend, folder, options, earlier).run(graph)
     if isinstance(backend, LocalBackend):
         return LocalResult(str(folder.path))
     return load(str(folder.path), getattr(backend, "spark", None))
 
 
+@public
 def reorder(
-    edges: Any,
+    edges: "PathLike | Table",
     output: PathLike,
     *,
     result: "Result | LocalResult | PathLike | None" = None,
-    method: str | None = None,
+    method: aliases.Order | None = None,
     webgraph: PathLike | None = None,
     directed: bool = False,
-    nodes: Any = None,
-    src: str | None = None,
-    dst: str | None = None,
-    weight: str | None = None,
+    nodes: "PathLike | Table | None" = None,
+    src: End | None = None,
+    dst: End | None = None,
+    weight: Column | None = None,
     unweighted: bool = False,
+    min_weight: float | None = None,
+    bipartite: bool | None = None,
+    id_column: End | None = None,
+    separator: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    format: str | None = None,
     skip_bad_rows: bool = False,
     driver_edges: int | None = None,
     task_edges: int | None = None,
     seed: int = 0,
     overwrite: bool = False,
     scratch: PathLike | None = None,
-    runner: str = "auto",
+    runner: aliases.RunnerName = "auto",
 ) -> dict[str, Any]:
-    """Write `id` and `position` to the folder `output`; return what `hclust reorder` prints.
+    """Write an order of the nodes in which the graph compresses well, as `id` and `position`.
 
-    The order follows the tree of `result`, or else `method`: `llp`, `random` or `id`.
+    Give one of `result` and `method`. The arguments from `nodes` on are those of `cluster`.
+
+    Args:
+        edges: A path, a GraphFrame, or a table of Spark, pandas or Arrow.
+        output: The folder to write.
+        result: A stored result of this graph, whose tree the order follows.
+        method: An order that needs no tree.
+        webgraph: Also write the graph compressed, as a BVGraph with this base name.
+        directed: Keep each row as one arc, and not as two.
+
+    Returns:
+        The figures that `hclust reorder` prints.
     """
+    reading = _options(ReadOptions, locals())
     edges, nodes = _tables(edges, nodes, in_memory="hclust.tree_order or hclust.llp_order")
     options = ReorderOptions(
-        result=path_of(getattr(result, "path", result)),
+        result=_path_of_result("result", result, "For a Tree, use hclust.tree_order."),
         method=method,
-        webgraph=path_of(webgraph),
+        webgraph=None if webgraph is None else path_argument("webgraph", webgraph),
         directed=directed,
         driver_edges=driver_edges,
         task_edges=task_edges,
         seed=seed,
         overwrite=overwrite,
-        scratch=path_of(scratch),
+        scratch=None if scratch is None else path_argument("scratch", scratch),
     )
-    reading = ReadOptions(src, dst, weight, unweighted, skip_bad_rows=skip_bad_rows)
-    outputs = os.fspath(output), options.scratch, options.webgraph
-    backend = _backend(runner, Needs([edges, nodes, options.result], outputs))
+    outputs = path_argument("output", output), options.scratch, options.webgraph
+    backend = _backend(runner, Needs([edges, nodes, options.result], outputs, reading.format))
     return write_order(backend, read_input(backend, edges, nodes, reading), outputs[0], options)
 
 
-def load(path: PathLike, spark: Any = None) -> "Result":
+@public
+def load(path: PathLike, spark: "aliases.Session | None" = None) -> "Result":
     """Open a stored result in Spark: in the given session, or else the running one."""
     from hclust.spark.result import Result
 
+    if not (spark is None or hasattr(spark, "createDataFrame")):
+        raise wrong_kind("spark", "a SparkSession", spark, "The path comes first.")
+    path = path_argument("path", path)
     return Result(spark or _session(), path)
 
 
+@public
 def read_tree(path: PathLike) -> Tree:
     """Open a stored result as a tree in memory, with no JVM. `tree.ids` are in order of leaf."""
     return LocalResult(path).to_tree()
 
 
-def evaluate(tree: Any, truth: Any = None) -> dict[str, Any]:
-    """The figures of `hclust evaluate`, for a `Tree` or a stored result.
+@public
+def evaluate(
+    tree: "Tree | Result | LocalResult | PathLike",
+    truth: "PathLike | Table | Labels | None" = None,
+    *,
+    id_column: End | None = None,
+    label_column: Column | None = None,
+    layout: aliases.LabelLayout | None = None,
+) -> dict[str, Any]:
+    """The quality of a tree, and how well it agrees with known communities.
 
-    For a `Tree`, `truth` is a label per node, a mapping from ids to labels, or a set of ids for
-    each community. For a stored result it is a path or a table.
+    Args:
+        tree: A tree in memory, a stored result, or the path of one.
+        truth: A path or a table of ids and labels; a mapping from ids to labels; the ids of each
+            community; or, for a `Tree`, a label for each node in turn.
+        id_column: The column of ids in `truth`.
+        label_column: The column of labels in `truth`.
+        layout: Whether a text file has a node on each of its `rows`, or communities as `lines`.
+
+    Returns:
+        The figures that `hclust evaluate` prints.
     """
+    reading = _options(ReadOptions, locals())
     if not isinstance(tree, Tree):
-        return dict(tree.evaluate(truth))
+        return scoring.evaluate(*_opened(tree, truth), truth, reading, layout)
     figures = evaluation(TreeOutline(tree))
     if truth is None:
         return figures
-    cuts = [tree.cut(), *(level.communities for level in tree.levels)]
-    levels = [memberships(cut, tree.ids) for cut in cuts]
-    return with_truth(figures, agreement_of(levels, memberships(truth, tree.ids)))
-
-
-def compare(a: Any, b: Any, *, runner: str = "auto") -> dict[str, Any]:
-    """`nmi`, `onmi` and `jaccard` of two clusterings, over the nodes that are in both.
-
-    In memory, each is a label per node, a mapping from ids to labels, or a set of ids for each
-    community. Otherwise each is a path, a table of ids and labels, or a stored result.
-    """
-    if not any(path_of(x) or _session_of(x) or isinstance(x, LocalResult) for x in (a, b)):
-        return agreement_of([memberships(a)], memberships(b)).figures()
-    return scoring.compare(_backend(runner, Needs([a, b])), a, b)
-
-
-def write_report(tree: Any, path: PathLike, names: Any = None) -> None:
-    """Write the page of `hclust report` for a `Tree` or a stored result.
-
-    For a `Tree`, `names` has a name per node or maps ids to names. For a stored result it is a
-    path or a table, and the page may go to any storage that its runner reaches.
-    """
-    if isinstance(tree, Tree):
-        Path(path).write_text(render(TreeOutline(tree, names), "Tree"), encoding="utf-8")
+    if _needs_reader(truth, reading):
+        local = LocalBackend()
+        pairs = local.pairs(read_labels(local, _on_driver(truth), reading, layout))
+        known = pairs.rename_columns(["id", "label"]).to_pandas().drop_duplicates()
     else:
-        write_page(tree.backend, tree.stored, os.fspath(path), names)
+        known = memberships(truth, tree.ids)
+    cuts = [tree.cut(), *(level.communities for level in tree.levels)]
+    return with_truth(figures, agreement_of([memberships(cut, tree.ids) for cut in cuts], known))
+
+
+@public
+def compare(
+    a: "Tree | Result | LocalResult | PathLike | Table | Labels",
+    b: "Tree | Result | LocalResult | PathLike | Table | Labels",
+    *,
+    id_column: End | None = None,
+    label_column: Column | None = None,
+    layout: aliases.LabelLayout | None = None,
+    runner: aliases.RunnerName = "auto",
+) -> dict[str, Any]:
+    """How well two clusterings agree, over the nodes that are in both.
+
+    Args:
+        a: A tree or a stored result, which stands for its best cut, or any truth of `evaluate`.
+        b: The other clustering. Beside a `Tree`, plain labels are those of its nodes in turn.
+        id_column: The column of ids, in whichever table has it.
+        label_column: The column of labels, in whichever table has it.
+        layout: As for `evaluate`.
+        runner: As for `cluster`. It matters only for paths and stored results.
+
+    Returns:
+        `nmi`, `onmi` and `jaccard`, each from 0 to 1, and the counts of nodes.
+    """
+    reading = _options(ReadOptions, locals())
+    if _needs_reader(a, reading) or _needs_reader(b, reading):
+        return scoring.compare(_backend(runner, Needs([a, b])), a, b, reading, layout)
+    a, b = settled(a), settled(b)
+    ids = next((own.ids for own in (a, b) if isinstance(own, Tree)), None)
+    if ids is None and is_in_turn(a) != is_in_turn(b):
+        warn_of_turns()
+    return agreement_of([memberships(a, ids, "a")], memberships(b, ids, "b")).figures()
+
+
+@public
+def write_report(
+    tree: "Tree | Result | LocalResult | PathLike",
+    path: PathLike,
+    names: "PathLike | Table | Labels | None" = None,
+    *,
+    id_column: End | None = None,
+    label_column: Column | None = None,
+) -> None:
+    """Write one self-contained page about a tree.
+
+    Args:
+        tree: A tree in memory, a stored result, or the path of one.
+        path: The HTML file to write. For a stored result, on any storage that its runner reaches.
+        names: What to call the nodes: a path, a table, a mapping or a Series by id, or a name for
+            each node in turn.
+        id_column: The column of ids in `names`.
+        label_column: The column of names in `names`.
+    """
+    reading, path = _options(ReadOptions, locals()), path_argument("path", path)
+    if not isinstance(tree, Tree):
+        write_page(*_opened(tree, names), path, names, reading)
+        return
+    if names is not None and _needs_reader(names, reading):
+        local, are_numbers = LocalBackend(), all(as_text(own).isdecimal() for own in tree.ids)
+        names = local.names(read_names(local, _on_driver(names), are_numbers, reading))
+    try:
+        Path(path).write_text(render(TreeOutline(tree, names), "Tree"), encoding="utf-8")
+    except OSError as error:
+        raise _UnwritableError(f"Cannot write {path}: {reason_of(error)}.") from None
+
+
+class _UnwritableError(InputError, OSError):
+    pass
+
+
+def _options(kind: type[Options], arguments: dict[str, Any]) -> Options:
+    """From those of a function's arguments that have the names of its fields."""
+    return kind(**{own.name: arguments[own.name] for own in fields(kind) if own.name in arguments})
+
+
+def _path_of_result(name: str, result: Any, way_out: str = "") -> str | None:
+    path = path_of(getattr(result, "path", result))
+    if path is None and result is not None:
+        raise wrong_kind(name, "a stored result or its path", result, way_out)
+    return path
+
+
+def _opened(result: Any, beside: Any) -> tuple[Backend, Stored]:
+    if isinstance(result, StoredResult):
+        return result.backend, result.stored
+    if not (path := path_of(result)):
+        way_out = "For two flat clusterings, use hclust.compare."
+        raise wrong_kind("tree", "a Tree, a stored result or its path", result, way_out)
+    backend = _backend("auto", Needs([path, beside]))
+    return backend, open_result(backend.files, path)
+
+
+def _needs_reader(source: Any, reading: ReadOptions) -> bool:
+    is_elsewhere = path_of(source) or _session_of(source) or isinstance(source, StoredResult)
+    return bool(is_elsewhere or (library_of(source) and reading.given_columns))
+
+
+def _on_driver(source: Any) -> Any:
+    source = source.nodes if hasattr(source, "stored") else source
+    return source.toPandas() if library_of(source) == "pyspark" else source
 
 
 def _backend(runner: str, needs: Needs) -> Backend:
@@ -210,4 +386,6 @@ def _tables(edges: Any, nodes: Any, in_memory: str) -> tuple[Any, Any]:
             "Expected a path, a GraphFrame, or a table of Spark, pandas or Arrow; got "
             f"{type(edges).__name__}. For a graph in memory, use {in_memory}."
         )
+    if not (nodes is None or library_of(nodes) or path_of(nodes)):
+        raise wrong_kind("nodes", "a path or a table", nodes, "Try pandas.DataFrame({'id': ids}).")
     return edges, nodes

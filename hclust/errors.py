@@ -1,8 +1,24 @@
-"""The errors that hclust raises on purpose."""
+"""The errors that hclust raises on purpose, and its warnings about a caller's input."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+log = logging.getLogger("hclust")
 
 
 class InputError(ValueError):
     """The input or the options are at fault. The message names the cause and the way out."""
+
+
+class ArgumentError(InputError, TypeError):
+    """A function was called with an argument that it does not have, or of the wrong kind."""
+
+
+class InputWarning(UserWarning):
+    """The input may have been misunderstood. The message names the argument that settles it."""
 
 
 class NeedsSparkError(InputError):
@@ -19,3 +35,39 @@ class LostDataError(RuntimeError):
 
 class ClusterError(RuntimeError):
     """Spark or its cluster failed. The message says how, and where to look."""
+
+
+class _Call(NamedTuple):
+    show: Callable[[str], None]
+    warnings: list[str]
+
+
+_call: ContextVar[_Call | None] = ContextVar("hclust call", default=None)
+
+
+def log_warning(message: str) -> None:
+    log.warning("Warning: %s", message)
+
+
+@contextmanager
+def warnings_to(show: Callable[[str], None]) -> Iterator[bool]:
+    """For the length of a command, or of a call from Python. Gives whether it is the outermost."""
+    outer = _call.get()
+    token = _call.set(outer or _Call(show, []))
+    try:
+        yield outer is None
+    finally:
+        _call.reset(token)
+
+
+def warn(message: str) -> None:
+    """Show it once, and keep it for the manifest."""
+    call = _call.get() or _Call(log_warning, [])
+    if message not in call.warnings:
+        call.warnings.append(message)
+        call.show(message)
+
+
+def warnings_so_far() -> list[str]:
+    call = _call.get()
+    return list(call.warnings) if call else []

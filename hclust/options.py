@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import get_args
 
-from hclust.errors import InputError
+from hclust import aliases
+from hclust.errors import InputError, warn
 
 DEFAULT_VOTES = {
     "hybrid": "modularity",
@@ -12,14 +14,16 @@ DEFAULT_VOTES = {
     "hlp": "majority",
     "louvain": "modularity",
 }
-DRIVER_METHODS = ("paris", "faststep", "ravasz", "girvan-newman", "greedy-modularity", "spectral")
-METHODS = (*DEFAULT_VOTES, *DRIVER_METHODS)
-LINKAGES, DEFAULT_LINKAGE = ("single", "average", "complete"), "average"
-VOTES = ("majority", "weighted", "apm", "modularity")
-PROPAGATIONS = ("blocks", "graphframes")
-DUPLICATE_RULES = ("sum", "max")
-RUNNERS = ("auto", "local", "spark")
-ORDERS = ("llp", "random", "id")
+METHODS = get_args(aliases.Method)
+DRIVER_METHODS = tuple(method for method in METHODS if method not in DEFAULT_VOTES)
+LINKAGES = get_args(aliases.Linkage)
+DEFAULT_LINKAGE: aliases.Linkage = "average"
+VOTES = get_args(aliases.VoteName)
+PROPAGATIONS = get_args(aliases.Propagation)
+DUPLICATE_RULES = get_args(aliases.DuplicateRule)
+RUNNERS = get_args(aliases.RunnerName)
+ORDERS = get_args(aliases.Order)
+LAYOUTS = get_args(aliases.LabelLayout)
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,19 @@ class ClusterOptions:
                 "--method leiden has its own vote and propagation. Leave out --vote and "
                 "--propagation, or use --method hybrid."
             )
+        self._warn_of_ignored()
+
+    def _warn_of_ignored(self) -> None:
+        vote = self.vote or DEFAULT_VOTES.get(self.method)
+        if vote is None:
+            ignored, by = ["gamma", "steps", "propagation"], f"--method {self.method}"
+        else:
+            ignored, by = ["gamma"] * (vote in ("majority", "weighted")), f"the {vote} vote"
+        for name in ignored:
+            if getattr(self, name) != getattr(ClusterOptions, name):
+                for_gamma = " For finer or coarser clusters, cut the tree with --resolution."
+                advice = for_gamma if name == "gamma" else ""
+                warn(f"{flag(name)} has no effect on {by}. Leave it out.{advice}")
 
     def require_warm_start(self) -> None:
         if self.method != "leiden":
@@ -104,10 +121,11 @@ class ReorderOptions:
     def __post_init__(self) -> None:
         if (self.result is None) == (self.method is None):
             raise InputError(
-                f"Give one of --result RESULT, to follow a tree, and --method {'|'.join(ORDERS)}."
+                f"Give one of --result, to follow a tree, and --method: {', '.join(ORDERS)}."
             )
         if self.method is not None:
             require_choice("method", self.method, ORDERS)
+        require_switches(directed=self.directed, overwrite=self.overwrite)
         self.for_building()
 
     def for_building(self) -> ClusterOptions:
@@ -126,7 +144,7 @@ def flag(name: str) -> str:
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         raise InputError(f"{flag(name)} must be one of {', '.join(choices)}; got {value!r}.")
 
 
@@ -139,6 +157,13 @@ def require_integer(name: str, value: object, least: int) -> None:
         raise InputError(
             f"{flag(name)} must be a whole number from {least} to 2^63 - 1; got {value!r}."
         )
+
+
+def require_switches(**switches: object) -> None:
+    """The text "false" would count as true."""
+    for name, value in switches.items():
+        if isinstance(value, str):
+            raise InputError(f"`{name}` must be True or False; got {value!r}.")
 
 
 def require_seed(seed: object) -> None:

@@ -6,8 +6,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn, TypeVar
 
 from hclust.errors import InputError
-from hclust.formats.labels import LAYOUTS
-from hclust.options import RUNNERS
+from hclust.options import LAYOUTS, RUNNERS
 
 Options = TypeVar("Options")
 
@@ -79,11 +78,17 @@ def add_edge_reading(add: Any, bad_rows: str) -> None:
     add(
         "--src",
         metavar="COLUMN",
-        help="the column of an edge's one end: a name, or a position from 1",
+        help="the column of an edge's one end: a name, or a position from 1; or several, as a,b",
     )
     add("--dst", metavar="COLUMN", help="the column of its other end")
     add("--weight", metavar="COLUMN", help="the column of its weight")
     add("--unweighted", action="store_true", help="give every row the weight 1")
+    add("--min-weight", metavar="W", type=float, help="rows below W give their nodes and no edge")
+    add(
+        "--bipartite",
+        action=argparse.BooleanOptionalAction,
+        help="whether the two ends are two kinds of node, such as users and items",
+    )
     add(
         "--format",
         metavar="NAME",
@@ -92,6 +97,12 @@ def add_edge_reading(add: Any, bad_rows: str) -> None:
     add("--skip-bad-rows", action="store_true", help=f"go on, and write them to {bad_rows}")
     add_text_options(add)
     add("--nodes", metavar="PATH", type=path, help="more ids, for nodes without edges")
+    add("--id-column", metavar="COLUMN", help="the column of ids in --nodes")
+
+
+def add_pair_columns(add: Any, second: str = "labels") -> None:
+    add("--id-column", metavar="COLUMN", help="the column of ids: a name, or a position from 1")
+    add("--label-column", metavar="COLUMN", help=f"the column of {second}")
 
 
 def add_text_options(add: Any) -> None:
@@ -111,4 +122,5 @@ def add_label_options(add: Any) -> None:
         help="text has a node and its label on each row, or a community on each line "
         "(default: detected)",
     )
+    add_pair_columns(add)
     add_text_options(add)

@@ -14,6 +14,7 @@ from hclust.cli import cluster, compare, cut, evaluate, generate, pack, reorder,
 from hclust.cli.arguments import Parser
 from hclust.cli.console import console
 from hclust.cli.running import run_command
+from hclust.errors import log_warning, warnings_to
 from hclust.spark.failures import verdict
 from hclust.spark.launch.settings import SHELL
 
@@ -38,7 +39,7 @@ def build_parser() -> Parser:
 def main(arguments: Sequence[str] | None = None, named_by: str | None = None) -> int:
     """`named_by` says how the caller has pointed to a Spark, if it has."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    with console():
+    with console(), warnings_to(log_warning):
         try:
             return run_command(build_parser().parse_args(arguments), arguments, named_by)
         except (Exception, KeyboardInterrupt) as error:

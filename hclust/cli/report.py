@@ -4,7 +4,7 @@ import argparse
 import logging
 from typing import Any
 
-from hclust.cli.arguments import add_running, add_text_options, options_from, path
+from hclust.cli.arguments import add_pair_columns, add_running, add_text_options, options_from, path
 from hclust.cli.running import Job
 from hclust.formats.options import ReadOptions
 from hclust.runners import Needs
@@ -19,6 +19,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--names", metavar="FILE", type=path, help="rows of id and name, or a name per line"
     )
+    add_pair_columns(parser.add_argument, "names")
     add_text_options(parser.add_argument)
     add_running(parser.add_argument)
     parser.set_defaults(prepare=prepare)

@@ -89,7 +89,7 @@ def shows_decimal_comma(cell: str) -> bool:
     return bool(is_number) and not _MAYBE_THOUSANDS.fullmatch(cell)
 
 
-def parse_weight(cell: str, decimal_comma: bool) -> float:
+def parse_weight(cell: str, decimal_comma: bool, is_signed: bool = False) -> float:
     """Raises ValueError with what is wrong."""
     if ("." if decimal_comma else ",") in cell and _MAYBE_THOUSANDS.fullmatch(cell):
         raise ValueError(f"weight {cell} may be a fraction or thousands; write it without grouping")
@@ -98,7 +98,7 @@ def parse_weight(cell: str, decimal_comma: bool) -> float:
     if not _DECIMAL.fullmatch(number):
         raise ValueError(f"weight {cell[:40]!r} is not a finite number" if cell else "no weight")
     weight = float(number)
-    if weight < 0:
+    if weight < 0 and not is_signed:
         raise ValueError("negative weight")
     if math.isinf(weight):
         raise ValueError("infinite weight")
@@ -114,3 +114,11 @@ def float_spelling(cell: str) -> str | None:
     number = float(cell)
     is_exact = number.is_integer() and abs(number) < 2**53
     return spelling if is_exact and format(float(int(number)), spelling) == cell else None
+
+
+def in_full(cell: str) -> str:
+    """R writes a round number with an exponent wherever that is shorter: `1e+05` for 100000."""
+    if not re.fullmatch(r"-?[1-9](\.[0-9]*[1-9])?e\+(0[5-9]|1[0-4])", cell):
+        return cell
+    digits = f"{float(cell):.0f}"
+    return digits if len(cell) < len(digits) and float(digits) == float(cell) else cell

@@ -17,6 +17,14 @@ _BINARY_KINDS = [
     (rb"\x28\xb5\x2f\xfd", "a Zstandard archive", _UNPACK),
     (rb"(?s).{257}ustar(\x00|  \x00)", "a tar archive", "Unpack it."),
     (rb"Obj\x01", "an Avro file", "Give --format avro, and Spark the spark-avro package."),
+    (rb"ARROW1\x00|FEA1", "a Feather or Arrow file", _SAVE_AS_TABLE),
+    (rb"\x80[\x02-\x05]", "a Python pickle", _SAVE_AS_TABLE),
+    (rb"SQLite format 3\x00", "an SQLite database", _SAVE_AS_TABLE),
+    (rb"(?s).{8}DUCK[^a-zA-Z]\x00", "a DuckDB database", _SAVE_AS_TABLE),
+    (rb"\x89HDF\r\n", "an HDF5 file", _SAVE_AS_TABLE),
+    (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", _SAVE_AS_TABLE),
+    (rb"(RD[XA]\d\n)?X\n\x00\x00", "an R data file", _SAVE_AS_TABLE),
+    (rb"\xe2\x9b\xbe gt", "a graph-tool file", _SAVE_AS_TABLE),
     (rb"%PDF-", "a PDF document", _SAVE_AS_TABLE),
 ]
 
@@ -32,9 +40,22 @@ _TEXT_KINDS = {
     "DIMACS": r"(?:c(?: .*)?\n)*p +[a-z]+ +\d+ +\d+\n",
     "GDF": r"nodedef>",
     "UCINET DL": r"dl[\s,]+n\s*=",
+    "LEDA": _COMMENTS + r"LEDA\.GRAPH\n",
+    "Tulip": r'\(tlp "',
+    "Netdraw VNA": r"\*(node|tie) data\n",
+    "graph6": r">>(graph|sparse|digraph)6<<",
     "JSON": r'[\[{]\s*\n|[\[\s]*\{\s*"|\[\s*\[',
 }
-
+# These have no banner.
+_BY_SUFFIX = {
+    "mtx": "Matrix Market",
+    **dict.fromkeys(["jsonl", "ndjson"], "JSON"),
+    **dict.fromkeys(["g6", "s6", "d6"], "graph6"),
+    "adjlist": "adjacency list",
+    "lgl": "LGL",
+    "tgf": "Trivial Graph",
+    **dict.fromkeys(["ttl", "nt", "nq"], "RDF"),
+}
 
 # The text formats that are read, by their names for --format.
 _READ_AS = {
@@ -42,6 +63,7 @@ _READ_AS = {
     "METIS": "metis",
     "GML": "gml",
     "GraphML": "graphml",
+    "GEXF": "gexf",
     "Pajek": "pajek",
     "JSON": "json",
 }
@@ -58,10 +80,15 @@ def columnar_format(content: bytes) -> str | None:
     return "orc" if is_orc else None
 
 
-def is_graphml(content: bytes) -> bool:
+def xml_format(content: bytes) -> str | None:
     """In an encoding of any width."""
     start = content[:20_000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return start.startswith(b"<") and b"<graphml" in start
+    root = re.search(rb"<(graphml|gexf)\b", start) if start.startswith(b"<") else None
+    return root[1].decode() if root else None
+
+
+def suffix_of(name: str) -> str:
+    return name.lower().removesuffix(".gz").removesuffix(".bz2").rpartition(".")[2]
 
 
 def text_format(head: Head) -> str:
@@ -69,7 +96,8 @@ def text_format(head: Head) -> str:
     kind = graph_format(head)
     if kind is not None and kind not in _READ_AS:
         raise InputError(
-            f"{head.name} is in {kind} format, which hclust does not read. {_SAVE_AS_TABLE}"
+            f"{head.name} is in {kind} format, which hclust does not read. {_SAVE_AS_TABLE} "
+            "If it is such a table already, give --format text."
         )
     return _READ_AS[kind] if kind else "text"
 
@@ -93,14 +121,9 @@ def graph_format(head: Head) -> str | None:
     for kind, pattern in _TEXT_KINDS.items():
         if re.match(pattern, opening, re.IGNORECASE):
             return kind
-    name = head.name.lower().removesuffix(".gz").removesuffix(".bz2")
-    if name.endswith(".mtx"):
-        return "Matrix Market"
-    if name.endswith((".jsonl", ".ndjson")):
-        return "JSON"
-    if name.endswith(".adjlist"):
-        return "adjacency list"
-    return "METIS" if _is_metis(head, name.endswith((".graph", ".metis"))) else None
+    if (suffix := suffix_of(head.name)) in _BY_SUFFIX:
+        return _BY_SUFFIX[suffix]
+    return "METIS" if _is_metis(head, suffix in ("graph", "metis")) else None
 
 
 def _is_metis(head: Head, is_named_so: bool) -> bool:

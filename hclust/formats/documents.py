@@ -1,46 +1,38 @@
-"""Graph files that have to be read whole: GML, GraphML, Pajek and SciPy's .npz."""
+"""Files that have to be read whole, on the driver."""
 
-import io
+import json
 import re
-import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
-from xml.parsers import expat
 
-import numpy as np
 import pyarrow as pa
 
+from hclust.columns.names import known_weight
 from hclust.errors import InputError
-from hclust.formats.columns import known_weight
+from hclust.formats.json_documents import parse_node_link, table_of_array
+from hclust.formats.matrices import read_npz, read_text_matrix
 from hclust.formats.options import ReadOptions
 from hclust.formats.pajek import parse_pajek
-from hclust.formats.rows import SCHEMA, Directions, Row, as_batch, bad_row
+from hclust.formats.parsed import MOST_DECLARED_NODES, Document, Parsed, directions_of
+from hclust.formats.rows import SCHEMA, Row, as_batch, bad_row
+from hclust.formats.xml_graphs import parse_gexf, parse_graphml
 
-MOST_DECLARED_NODES = 20_000_000
-
-
-class Document(NamedTuple):
-    """`rows` has the edges, and each declared node as a loop of weight 0."""
-
-    rows: pa.Table
-    weight: str | None
-    unused: list[str]
-    directions: Directions
+WHOLE_JSON = "JSON"
 
 
-class Parsed(NamedTuple):
-    """Nodes with their labels if they have any, and edges with their attributes."""
-
-    labels: dict[Any, Any]
-    edges: list[tuple[Any, Any, dict[str, Any]]]
-    directions: Directions
-
-
-def read_document(kind: str, name: str, content: bytes, options: ReadOptions) -> Document:
+def read_document(
+    kind: str, name: str, content: bytes, options: ReadOptions
+) -> Document | pa.Table:
+    """An array in JSON gives a table, whose columns are yet to be chosen."""
     try:
         if kind == "npz":
-            return _npz(content, options)
-        return _document(name, _PARSERS[kind](content, options), options)
+            return read_npz(content, options)
+        if kind == "matrix":
+            return read_text_matrix(_text(content, options), options)
+        if kind != WHOLE_JSON:
+            return _document(name, _PARSERS[kind](content, options), options)
+        if isinstance(value := json.loads(content), list):
+            return table_of_array(value)
+        return _document(name, parse_node_link(value), options)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except Exception as error:
@@ -50,14 +42,11 @@ def read_document(kind: str, name: str, content: bytes, options: ReadOptions) ->
 
 
 def _document(name: str, graph: Parsed, options: ReadOptions) -> Document:
-    labels = [str(label) for label in graph.labels.values() if label is not None]
+    nodes = {end: None for edge in graph.edges for end in edge[:2]} | graph.labels
+    labels = [str(label) for label in nodes.values() if label is not None]
     # Labels that repeat cannot be ids.
     ids = dict(
-        zip(
-            graph.labels,
-            labels if len(set(labels)) == len(graph.labels) else map(str, graph.labels),
-            strict=True,
-        )
+        zip(nodes, labels if len(set(labels)) == len(nodes) else map(str, nodes), strict=True)
     )
     examples = {key: value for _, _, attributes in graph.edges for key, value in attributes.items()}
     weight = _weight_name(list(examples), options)
@@ -114,70 +103,18 @@ def _gml(content: bytes, options: ReadOptions) -> Parsed:
         r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)', lambda m: m[1] or f"{m[2]}.0", text
     )
     graph = networkx.parse_gml(text, label=None)
-    return Parsed(dict(graph.nodes(data="label")), list(graph.edges(data=True)), _directions(graph))
-
-
-def _graphml(content: bytes, options: ReadOptions) -> Parsed:
-    from networkx.readwrite.graphml import GraphMLReader
-
-    def refuse(*_: object) -> None:
-        raise InputError(
-            "It declares XML entities, which hclust never expands. Remove the DOCTYPE."
-        )
-
-    checker = expat.ParserCreate()
-    checker.EntityDeclHandler = refuse
-    checker.Parse(content, True)
-    if b"graphml.graphdrawing.org/xmlns" not in content and b"\0" not in content[:100]:
-        content = content.replace(
-            b"<graphml", b'<graphml xmlns="http://graphml.graphdrawing.org/xmlns"', 1
-        )
-    with warnings.catch_warnings(action="ignore"):
-        graphs = list(
-            GraphMLReader(edge_key_type=lambda _: None, force_multigraph=True)(string=content)
-        )
-    if len(graphs) != 1:
-        raise InputError(f"It holds {len(graphs)} graphs. Save one to a file of its own.")
-    defaults = graphs[0].graph.get("edge_default", {})
-    edges = [(u, v, defaults | attributes) for u, v, attributes in graphs[0].edges(data=True)]
-    return Parsed(dict.fromkeys(graphs[0]), edges, _directions(graphs[0]))
-
-
-def _directions(graph: Any) -> Directions:
-    return "rows" if graph.is_directed() else "none"
+    labels = {node: own.get("label", own.get("name")) for node, own in graph.nodes(data=True)}
+    return Parsed(labels, list(graph.edges(data=True)), directions_of({graph.is_directed()}))
 
 
 def _pajek(content: bytes, options: ReadOptions) -> Parsed:
     return Parsed(*parse_pajek(_text(content, options), MOST_DECLARED_NODES))
 
 
-def _npz(content: bytes, options: ReadOptions) -> Document:
-    """As for `hclust.paris`: a symmetric matrix has each edge twice, and any other lists arcs."""
-    from scipy import sparse
-
-    matrix = sparse.load_npz(io.BytesIO(content))
-    n = matrix.shape[0]
-    if matrix.shape != (n, n) or n > MOST_DECLARED_NODES or matrix.dtype.kind not in "biuf":
-        raise InputError(
-            f"Expected a square real matrix of up to {MOST_DECLARED_NODES:,} rows; "
-            f"got {matrix.shape} of {matrix.dtype}. Save its edges as Parquet."
-        )
-    if hasattr(matrix, "check_format"):
-        matrix.check_format()
-    is_symmetric = (matrix != matrix.T).nnz == 0
-    arcs = sparse.triu(matrix) if is_symmetric else matrix.tocoo()
-    ends = (
-        pa.array(np.concatenate([np.arange(n), end])).cast("string") for end in (arcs.row, arcs.col)
-    )
-    weights = np.concatenate([np.zeros(n), arcs.data != 0 if options.unweighted else arcs.data])
-    rows = pa.table([*ends, weights, pa.nulls(len(weights), "string")], schema=SCHEMA)
-    weight = None if options.unweighted else "the entries"
-    return Document(rows, weight, [], "none" if is_symmetric else "rows")
-
-
 _PARSERS: dict[str, Callable[[bytes, ReadOptions], Parsed]] = {
     "gml": _gml,
-    "graphml": _graphml,
+    "graphml": lambda content, _: parse_graphml(content),
+    "gexf": lambda content, _: parse_gexf(content),
     "pajek": _pajek,
 }
-DOCUMENTS = (*_PARSERS, "npz")
+DOCUMENTS = (*_PARSERS, "npz", "matrix", WHOLE_JSON)

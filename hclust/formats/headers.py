@@ -1,11 +1,20 @@
 """Where the rows of a text table begin, and what its columns are called."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
+from hclust.columns.names import (
+    SECOND_NAMES,
+    first_named,
+    known_ends,
+    known_node,
+    plain_name,
+    twin_ends,
+)
+from hclust.columns.options import parts_of
 from hclust.errors import InputError
 from hclust.formats.cells import COMMENT_SIGNS, is_integer, is_missing, is_numeric
-from hclust.formats.columns import known_ends, known_node, plain_name, twin_ends
 from hclust.formats.options import ReadOptions
 
 _MOST_TITLE_LINES = 20
@@ -45,7 +54,8 @@ def find_header(
                 [*above, line], below
             ):
                 return line
-            if not above and (options.given_columns or not _recurs(line.cells, below)):
+            is_asked_for = options.given_columns or options.id_column
+            if not above and (is_asked_for or not _recurs(line.cells, below)):
                 return line
             are_words = len(plain_name("".join(line.cells))) > len(line.cells)
             if rank < _MOST_ROW_LIKE_TITLES and are_words and not of_nodes:
@@ -70,9 +80,29 @@ def find_header(
         return first
     if _has_column_words(first.cells, below) or _alone_lacks_digits(first.cells, below):
         if of_nodes:
-            raise InputError(f"{first.text[:80]!r} may be a header or a node. Name the column id.")
+            raise InputError(
+                f"{first.text[:80]!r} may be a header or a node. If it is a header, name the "
+                "column with --id-column; if not, put a line `id` above it."
+            )
         raise _ambiguous(first)
     return None
+
+
+def header_doubt(lines: list[Line], separator: str | None) -> str | None:
+    """Of a table that is read without a header: the warning if its first row may be one."""
+    first, ids = lines[0].cells, Counter(cell for line in lines[1:] for cell in line.cells[:2])
+    if first == list(map(str, range(len(first)))):
+        # pandas numbers unnamed columns. Many lists of edges start with `0 1` too.
+        is_likely = lines[0].number == 0 and (separator == "," or len(first) > 2 or not ids["0"])
+    else:
+        is_wordy = all(not any(map(str.isdigit, cell)) and not ids[cell] for cell in first[:2])
+        is_likely = is_wordy and len(lines) > 3
+    if not is_likely or len(lines) < 2:
+        return None
+    return (
+        f"The first row, {lines[0].text[:80]!r}, is read as data, but may be a header. "
+        "Say which with --header or --no-header."
+    )
 
 
 def _could_be_header(line: Line, width: int) -> bool:
@@ -84,12 +114,13 @@ def _could_be_header(line: Line, width: int) -> bool:
 
 
 def _has_known_names(cells: list[str], options: ReadOptions, of_nodes: bool) -> bool:
-    if of_nodes or options.second_names:
-        return known_node(cells) is not None
-    given = {name.lower() for name in options.given_columns if not name.isdecimal()}
-    if given and given <= {cell.lower() for cell in cells}:
+    asked = map(str, parts_of(options.id_column)) if of_nodes else options.given_columns
+    given = {name.lower() for name in asked if not name.isdecimal()}
+    if given and given <= {part.strip().lower() for cell in cells for part in cell.split(",")}:
         return True
-    return known_ends(cells) is not None
+    if options.second and first_named(cells[:1], SECOND_NAMES[options.second]) is not None:
+        return True
+    return (known_node if of_nodes or options.second else known_ends)(cells) is not None
 
 
 def _stands_out(lines: list[Line], below: list[list[str]]) -> bool:

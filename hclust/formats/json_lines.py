@@ -25,7 +25,7 @@ def parse_json_lines(content: bytes, lines: pa.Array) -> pa.Table:
             return table
     rows = [row for line in lines.to_pylist() if line.strip() for row in _objects(line)]
     names = dict.fromkeys(name for row in rows for name in row) or {UNPARSED: None}
-    return pa.table({name: _column([row.get(name) for row in rows]) for name in names})
+    return pa.table({name: column_of([row.get(name) for row in rows]) for name in names})
 
 
 def joined(tables: Sequence[pa.Table]) -> pa.Table:
@@ -56,7 +56,7 @@ def _objects(line: bytes) -> list[dict[str, Any]]:
     return [{UNPARSED: line.decode(errors="replace")}]
 
 
-def _column(values: list[Any]) -> pa.Array:
+def column_of(values: list[Any]) -> pa.Array:
     types = {type(value) for value in values} - {type(None)}
     if types & {list, dict}:
         return pa.nulls(len(values), _NESTED)

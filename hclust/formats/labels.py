@@ -1,16 +1,14 @@
 """Files that say something of each node: its label, its communities, or its name."""
 
+import re
 from collections.abc import Sequence
 
+from hclust.columns.names import known_node
 from hclust.errors import InputError
 from hclust.formats.cells import is_integer, is_numeric, is_plain_comment, split_cells
-from hclust.formats.columns import known_node
 from hclust.formats.head import Head
 from hclust.formats.options import SPACES
 
-LABEL_NAMES = ("label", "community", "cluster", "class", "group", "truth", "category", "value")
-NAME_NAMES = ("name", "title", "label", "displayname")
-LAYOUTS = ("rows", "lines")
 _SEPARATORS = ("\t", ",", ";", "|", SPACES)
 _SAMPLE_LINES = 1000
 
@@ -23,6 +21,22 @@ def members_of(line: str, separator: str) -> list[str]:
     if cells is None:
         raise ValueError("quotes that do not pair up")
     return [cell for cell in cells if cell]
+
+
+def has_several_labels(head: Head, layout: str | None) -> bool:
+    """Whether each line is a node and then all its communities, as the LFR benchmark writes."""
+    lines = _sample(head)
+    rows = [line.split() for line in lines]
+    if layout == "lines" or not rows or not all(is_integer(cell) for row in rows for cell in row):
+        return False
+    if all(re.fullmatch(r"\d+\t(\d+ )+", line) for line in lines):
+        return True
+    is_ragged = len({len(row) for row in rows}) > 1 and min(map(len, rows)) > 1
+    # Members of communities seldom repeat, and labels mostly do.
+    repeats = 2 * len({cell for row in rows for cell in row[1:]}) <= len(rows)
+    return is_ragged and (
+        layout == "rows" or (repeats and len({row[0] for row in rows}) == len(rows))
+    )
 
 
 def community_separator(head: Head, layout: str | None) -> str | None:

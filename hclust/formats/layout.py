@@ -3,20 +3,16 @@
 import re
 from dataclasses import dataclass, field, replace
 
+from hclust.columns.choice import Columns, Guess, choose_columns, describe_columns, find_columns
+from hclust.columns.names import known_ends
 from hclust.errors import InputError
 from hclust.formats import cells as cell_rules
 from hclust.formats.cells import is_integer, is_numeric, is_plain_comment, split_cells
-from hclust.formats.columns import (
-    Columns,
-    choose_edge_columns,
-    choose_node_column,
-    describe_columns,
-    known_ends,
-)
 from hclust.formats.head import Head
-from hclust.formats.headers import Line, find_header
+from hclust.formats.headers import Line, find_header, header_doubt
 from hclust.formats.options import SPACES, ReadOptions
 from hclust.formats.positions import choose_by_position
+from hclust.formats.records import with_records
 from hclust.formats.separators import commonest_width, detect_separator, separator_name
 
 _SAMPLE_LINES = 1000
@@ -32,7 +28,7 @@ class Layout:
     width: int
     columns: Columns
     opening_lines: int = 0
-    """How many lines at the top of each file to skip: titles, comments and the header."""
+    """How many records at the top of each file to skip: titles, comments and the header."""
     names: tuple[str, ...] | None = None
     header_may_repeat: bool = False
     weight_attribute: str | None = None
@@ -41,7 +37,13 @@ class Layout:
     numeric_ids: bool = False
     id_spellings: tuple[str | None, str | None] = (None, None)
     """For `src` and `dst`, the float format in which whole numbers were written, if any."""
+    marked_ids: bool = False
+    """Whether ids start with a comment sign, so that a malformed row cannot pass for a comment."""
+    signed_weights: bool = False
+    by_records: bool = False
+    """Whether quoted cells may span lines, so that one task must read each file from its start."""
     numeric_columns: tuple[int, ...] = field(default=(), compare=False)
+    guess: Guess = field(default=Guess(), compare=False)
 
     def describe(self) -> str:
         names = [f"column {column + 1}" for column in range(self.width)]
@@ -53,6 +55,8 @@ class Layout:
             "header" if self.names else "no header",
         ]
         facts.append("integer ids unless a later one is not" if self.numeric_ids else "string ids")
+        if self.by_records:
+            facts.append("quoted cells may span lines")
         if self.decimal_comma:
             facts.append("decimal commas")
         if any(self.id_spellings):
@@ -64,6 +68,10 @@ def detect_layout(
     head: Head, options: ReadOptions, of_nodes: bool = False, like: Layout | None = None
 ) -> Layout | None:
     """None for a file without rows. `like` is the layout of an earlier part of the same table."""
+    lines_of_file, head = head.lines, with_records(head, options.separator)
+    # Labels and names are read only once, so any quote is reason enough.
+    may_span = options.second and any(',"' in line for line in head.lines)
+    by_records = bool(options.by_records or may_span or head.lines is not lines_of_file)
     texts = [(number, text) for number, text in enumerate(head.lines) if _has_content(text)]
     texts = texts[:_SAMPLE_LINES]
     if not texts:
@@ -103,19 +111,44 @@ def detect_layout(
     rows = [line.cells for line in sample]
 
     if like is not None and (names, width) == (like.names, like.width):
-        columns = like.columns
-    elif of_nodes:
-        columns = choose_node_column(names or [""])
-    elif names and not all(name in ("", str(at - 1), f"_c{at}") for at, name in enumerate(names)):
-        columns = choose_edge_columns(names, options)
+        columns, guess = like.columns, like.guess
+    elif of_nodes and not names:
+        node = find_columns(list(map(str, range(1, width + 1))), options.id_column, "--id-column")
+        columns = Columns(node or (0,), node or (0,), None)
+        guess = Guess("column 1", "column 1", is_weak=node is None)
+    elif names and (of_nodes or not _are_numbered(names)):
+        columns, guess = choose_columns(names, options, of_nodes)
     else:
-        columns = _unnamed_columns(rows, width, options, has_index=bool(names and not names[0]))
+        columns, guess = _unnamed_columns(rows, width, options, bool(names and not names[0]))
+        if names is None and options.header is None and sample and not options.second:
+            guess = guess.doubting(header_doubt(sample, separator))
     may_repeat = names is not None and (options.header is None or known_ends(names) is not None)
     if header and header.number == 0 and may_repeat:
         # Such a header is dropped wherever it stands, and not counting lines is faster.
         opening_lines = 0
     layout = Layout(head.encoding, head.line_end, separator, width, columns, opening_lines, names)
-    return _with_values(replace(layout, header_may_repeat=may_repeat), rows, options)
+    layout = replace(
+        layout,
+        header_may_repeat=may_repeat,
+        marked_ids=_has_marked_ids(fitting, columns),
+        signed_weights=options.min_weight is not None,
+        by_records=by_records,
+        guess=guess,
+    )
+    return _with_values(layout, rows, options)
+
+
+def _are_numbered(names: tuple[str, ...]) -> bool:
+    """As pandas and Spark name columns that have no names, with pandas' index or without."""
+    first = int(not names[0])
+    return all(name in ("", str(at), f"_c{at}") for at, name in enumerate(names[first:]))
+
+
+def _has_marked_ids(lines: list[Line], columns: Columns) -> bool:
+    """Only `dst` is sure to tell: at the start of a line, the sign may open a remark that fits."""
+    src, dst = ([line.cells[places[0]] for line in lines] for places in columns[:2])
+    marked = [cell for cell in src if re.fullmatch(r"[#%][^\W\d]\w*", cell)]
+    return len(marked) > len(set(marked)) or any(re.match(r"[#%]\w", cell) for cell in dst)
 
 
 def _has_content(text: str) -> bool:
@@ -153,9 +186,11 @@ def _leading_remarks(lines: list[Line], separator: str | None) -> int:
     """Where the rows begin under Excel's `sep=;`, or under prose such as `#Made today, by me`."""
     unmarked = [line for line in lines if not line.is_marked]
     ids_have_spaces = any(" " in cell for line in unmarked for cell in line.cells[:2])
+    width = _width([line.cells for line in unmarked or lines])
     for line in lines:
-        is_prose = line.is_marked and any(" " in cell for cell in line.cells[:2])
-        is_remark = is_prose and unmarked and not ids_have_spaces
+        has_words = any(" " in cell for cell in line.cells[:2]) and not ids_have_spaces
+        is_unfit = " " in line.text and len(line.cells) != width
+        is_remark = line.is_marked and ((has_words and unmarked) or is_unfit)
         if not is_remark and line.text != f"sep={separator}":
             return 0 if line is lines[0] else line.number
     return 0
@@ -188,8 +223,10 @@ def _commented_names(
 
 def _unnamed_columns(
     rows: list[list[str]], width: int, options: ReadOptions, has_index: bool
-) -> Columns:
-    if has_index and options.src is None and options.dst is None:
+) -> tuple[Columns, Guess]:
+    if has_index and options.second and not options.given_columns:
+        options = replace(options, id_column=2, label_column=3)
+    elif has_index and options.src is None and options.dst is None:
         options = replace(options, src=2, dst=3)
     return choose_by_position(rows or [[""] * width], width, options)
 
@@ -206,20 +243,34 @@ def _with_values(layout: Layout, rows: list[list[str]], options: ReadOptions) ->
             raise InputError(f"No edge has the attribute {attribute!r}. Check --weight.")
     has_commas = layout.separator == ";" and any("," in cell for cell in weights)
     has_points = any(re.fullmatch(r"\d*\.(\d\d?|\d{4,})", cell) for cell in weights)
-    ids = [[row[column] for row in rows if row[column]] for column in (src, dst)]
+    ids = [
+        [cell_rules.in_full(row[at]) for row in rows for at in places if row[at]]
+        for places in (src, dst)
+    ]
+    _require_whole_ids(ids[0], layout.separator)
     return replace(
         layout,
         weight_attribute=attribute,
         decimal_comma=any(map(cell_rules.shows_decimal_comma, weights))
         or (has_commas and not has_points),
         numeric_ids=all(is_numeric(cell) for column in ids for cell in column),
-        id_spellings=_id_spellings(ids[0], ids[1]),
+        id_spellings=_id_spellings(*ids) if len(src) == len(dst) == 1 else (None, None),
         numeric_columns=tuple(
             column
             for column in range(layout.width)
             if rows and is_numeric(rows[0][column]) and (not layout.names or layout.names[column])
         ),
     )
+
+
+def _require_whole_ids(ids: list[str], separator: str | None) -> None:
+    """networkx writes a node that is a tuple as `(0, 1)`, whatever the separator."""
+    opened = [cell for cell in ids if re.fullmatch(r"[(\[][^)\]]*", cell)]
+    if len(opened) > len(ids) / 2:
+        raise InputError(
+            f"The separator {separator_name(separator)} cuts ids apart, such as one that starts "
+            f"{opened[0][:40]!r}. Save the file with tabs between its columns, or quote the ids."
+        )
 
 
 def _id_spellings(src: list[str], dst: list[str]) -> tuple[str | None, str | None]:

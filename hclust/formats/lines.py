@@ -10,7 +10,8 @@ from hclust.errors import InputError
 from hclust.formats.head import tidy
 
 RUN_BYTES = 8 * 2**20
-LONGEST_LINE_BYTES = 2**29
+LONGEST_LINE_BYTES = 32 * 2**20
+LONG_LINE = "has a line of over 32 MiB. Give one edge a line."
 
 
 def line_ends(encoding: str, line_end: str | None) -> tuple[bytes, ...]:
@@ -21,7 +22,7 @@ def line_ends(encoding: str, line_end: str | None) -> tuple[bytes, ...]:
 def runs_of_lines(name: str, stream: IO[bytes], ends: tuple[bytes, ...]) -> Iterator[bytes]:
     """A stream in pieces that end where lines do."""
     rest = b""
-    while more := stream.read(max(RUN_BYTES, len(rest))):
+    while more := stream.read(RUN_BYTES):
         content = rest + more
         # A carriage return at the very end may be the first half of a line's end.
         cut = max(_after_last(content[: -1 if end == b"\r" else None], end) for end in ends)
@@ -29,7 +30,7 @@ def runs_of_lines(name: str, stream: IO[bytes], ends: tuple[bytes, ...]) -> Iter
             yield content[:cut]
         rest = content[cut:]
         if len(rest) > LONGEST_LINE_BYTES:
-            raise InputError(f"{name} has a line of over 512 MiB. Give one edge a line.")
+            raise InputError(f"{name} {LONG_LINE}")
     if rest:
         yield rest
 

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
+from hclust.columns.choice import Columns
 from hclust.errors import InputError
 from hclust.formats.cells import is_integer
-from hclust.formats.columns import Columns
 from hclust.formats.head import Head
 from hclust.formats.layout import Layout
 from hclust.formats.options import SPACES, ReadOptions
@@ -48,7 +48,9 @@ def detect_matrix(head: Head, options: ReadOptions) -> Matrix:
     width = max(len(rows[0]), 2) if rows else 2
     weight = 2 if width > 2 and not options.unweighted else None
     layout = Layout(
-        head.encoding, head.line_end, separator, width, Columns(0, 1, weight), top, numeric_ids=True
+        *(head.encoding, head.line_end, separator, width, Columns((0,), (1,), weight), top),
+        numeric_ids=True,
+        signed_weights=options.min_weight is not None,
     )
     first = 0 if any("0" in row[:2] for row in rows) else 1
     nodes = range(first, first + size[0]) if size else None

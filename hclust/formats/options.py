@@ -3,7 +3,9 @@
 import codecs
 from dataclasses import asdict, dataclass, replace
 
+from hclust.columns.options import ColumnOptions
 from hclust.errors import InputError
+from hclust.options import flag, require_switches
 
 SPACES = " "
 """As a separator: any run of spaces and tabs."""
@@ -12,6 +14,7 @@ SEPARATORS = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space":
 FORMAT_NAMES = {
     **{name: name for name in ("text", "parquet", "orc", "json", "table", "delta")},
     **{name: name for name in ("mtx", "metis", "gml", "graphml", "pajek", "npz")},
+    **{name: name for name in ("sif", "gexf", "matrix")},
     "csv": "text",
     "tsv": "text",
     "jsonl": "json",
@@ -20,26 +23,21 @@ FORMAT_NAMES = {
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """Columns are given by name or by position from 1. None leaves a choice to the reader."""
-
-    src: str | int | None = None
-    dst: str | int | None = None
-    weight: str | int | None = None
-    unweighted: bool = False
+class ReadOptions(ColumnOptions):
     separator: str | None = None
     header: bool | None = None
     encoding: str | None = None
     format: str | None = None
     skip_bad_rows: bool = False
-    second_names: tuple[str, ...] = ()
-    """Set for a table of ids and something else, such as labels: what that column may be called."""
+    by_records: bool = False
+    """Set once a quoted cell is known to span lines somewhere past the first rows."""
 
     def __post_init__(self) -> None:
-        if self.unweighted and self.weight is not None:
-            raise InputError("--weight and --unweighted contradict each other. Give one of them.")
-        if len(set(self.given_columns)) < len(self.given_columns):
-            raise InputError("--src, --dst and --weight must name different columns.")
+        super().__post_init__()
+        require_switches(header=self.header, skip_bad_rows=self.skip_bad_rows)
+        for name in ("separator", "encoding", "format"):
+            if not isinstance(given := getattr(self, name), str | None):
+                raise InputError(f"{flag(name)} must be a string; got {given!r}.")
         if self.separator is not None:
             object.__setattr__(self, "separator", _separator(self.separator))
         if self.format is not None:
@@ -47,17 +45,14 @@ class ReadOptions:
         if self.encoding is not None:
             object.__setattr__(self, "encoding", _encoding(self.encoding))
 
-    def for_pairs(self, second_names: tuple[str, ...]) -> "ReadOptions":
-        """Read a node's id as `src`, and what is said of it as `dst`."""
-        return replace(self, weight=None, unweighted=True, second_names=second_names)
+    def for_pairs(self, second: str) -> "ReadOptions":
+        """Read a node's id as `src`, and its label or its name as `dst`."""
+        return replace(self, weight=None, unweighted=True, second=second)
 
     def recorded(self) -> dict[str, object]:
         """The options as a manifest lists them."""
-        return {name: value for name, value in asdict(self).items() if name != "second_names"}
-
-    @property
-    def given_columns(self) -> list[str]:
-        return [str(column) for column in (self.src, self.dst, self.weight) if column is not None]
+        unlisted = "second", "by_records", "label_column"
+        return {name: value for name, value in asdict(self).items() if name not in unlisted}
 
 
 def _separator(given: str) -> str:

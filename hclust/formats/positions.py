@@ -2,9 +2,17 @@
 
 import re
 
+from hclust.columns.checks import FEW_VALUES, SHORT_TABLE
+from hclust.columns.choice import (
+    Columns,
+    Guess,
+    NoSuchColumnError,
+    find_column,
+    find_columns,
+    unused_weight,
+)
 from hclust.errors import InputError
 from hclust.formats.cells import is_attributes, is_integer, is_missing, is_numeric
-from hclust.formats.columns import Columns, find_column
 from hclust.formats.options import ReadOptions
 
 # Seconds to nanoseconds since 1970, for the years 1989 to 2039; or a date as 20240131.
@@ -15,30 +23,36 @@ _TIMESTAMP = re.compile(
 _NAME_THE_ENDS = "Give the columns by position, such as --src 1 --dst 2."
 
 
-def choose_by_position(rows: list[list[str]], width: int, options: ReadOptions) -> Columns:
+def choose_by_position(
+    rows: list[list[str]], width: int, options: ReadOptions
+) -> tuple[Columns, Guess]:
     for given in options.given_columns:
         if not given.isdecimal() and not _holds_attributes(rows, width - 1):
-            raise InputError(
+            raise NoSuchColumnError(
                 f"There is no column {given!r}: no header has that name. The first row is "
-                f"{', '.join(rows[0])[:80]}. Give a position from 1 to {width}, or --header."
+                f"{', '.join(rows[0])[:80]!r}. Give a position from 1 to {width}, or --header."
             )
     numbers = [str(column + 1) for column in range(width)]
-    src = find_column(numbers, options.src, "--src")
-    dst = find_column(numbers, options.dst, "--dst")
+    src, dst = (find_columns(numbers, own, flag) for flag, own in [*options.given.items()][:2])
     is_attribute = options.weight is not None and not str(options.weight).isdecimal()
     weight = width - 1 if is_attribute else find_column(numbers, options.weight, "--weight")
-    if src is None and dst is None and weight is None:
-        _refuse_other_shapes(rows, width)
-    free = [column for column in range(width) if column not in (src, dst, weight)]
+    guess = Guess("column 1", "column 2", is_weak=src is None and dst is None)
+    if guess.is_weak and weight is None and not options.second:
+        guess = guess.doubting(_other_shape(rows, width))
+    free = [at for at in range(width) if at not in (*(src or ()), *(dst or ()), weight)]
     if len(free) < (src is None) + (dst is None):
         raise InputError("An edge needs two columns of ids besides its weight. Check --weight.")
-    src = free.pop(0) if src is None else src
-    dst = free.pop(0) if dst is None else dst
-    following = max(src, dst) + 1
+    src = src or (free.pop(0),)
+    dst = dst or (free.pop(0),)
+    following = max(*src, *dst) + 1
     may_be_weighted = weight is None and not options.unweighted and following < width
     if may_be_weighted and _holds_weights(rows, following):
         weight = following
-    return Columns(src, dst, weight)
+    if weight is None:
+        unused_weight([], options)
+    if options.bipartite:
+        guess = guess._replace(src="src", dst="dst")
+    return Columns(src, dst, weight), guess
 
 
 def _holds_attributes(rows: list[list[str]], column: int) -> bool:
@@ -58,22 +72,45 @@ def _holds_weights(rows: list[list[str]], column: int) -> bool:
     return not values or any(map(is_numeric, values)) or _holds_attributes(rows, column)
 
 
-def _refuse_other_shapes(rows: list[list[str]], width: int) -> None:
+def _other_shape(rows: list[list[str]], width: int) -> str | None:
+    """Stop if the first two columns are clearly not the ends. If they may not be, a warning."""
     if width < 3:
-        return
+        return None
     if width > 4 and all(is_numeric(cell) for cell in rows[0]):
         raise InputError(
             f"{width} columns of numbers without a header may be a matrix or lists of neighbours. "
-            f"If each row is one edge: {_NAME_THE_ENDS}"
+            f"For a matrix, give --format matrix. If each row is one edge: {_NAME_THE_ENDS}"
         )
+    if len(rows) == width and rows == list(map(list, zip(*rows, strict=False))):
+        return f"If this square is a matrix, give --format matrix. {_NAME_THE_ENDS}"
     first, second, third = ([row[column] for row in rows] for column in range(3))
-    if not any(map(is_numeric, third)) and set(first) & set(third) and not set(first) & set(second):
+    if _is_beside(second, first, third):
         raise InputError(
             "The rows look like `node relation node`. Give the columns by position, "
             "such as --src 1 --dst 3."
         )
-    counts_rows = len(rows) >= 5 and first == [str(number) for number in range(len(rows))]
     is_path = second[:-1] == first[1:]
     is_like_ids = all(map(is_integer, third)) or not any(map(is_numeric, third))
-    if counts_rows and not is_path and is_like_ids and len(set(second) & set(third)) > 1:
-        raise InputError(f"Column 1 may hold ids or row numbers. {_NAME_THE_ENDS}")
+    if len(rows) < SHORT_TABLE or is_path or not is_like_ids or len(set(second) & set(third)) < 2:
+        return None
+    doubt = f"Column 1 may hold ids or row numbers. {_NAME_THE_ENDS}"
+    if first == list(map(str, range(len(rows)))):
+        raise InputError(doubt)
+    if _is_beside(first, second, third):
+        raise InputError(
+            "Column 1 looks like no end of the edges. Give the columns by position, "
+            "such as --src 2 --dst 3."
+        )
+    return doubt if first == list(map(str, range(1, len(rows) + 1))) else None
+
+
+def _is_beside(column: list[str], src: list[str], dst: list[str]) -> bool:
+    """Whether `src` and `dst` look like the ends, and `column` like something said of the edge."""
+    shared = set(src) & set(dst)
+    if not shared or set(src) & set(column):
+        return False
+    if not any(map(is_numeric, dst)):
+        return True
+    # Small weights are often ids too, so numbers need more signs.
+    is_unlike_ids = len(set(column)) <= FEW_VALUES or not any(map(is_numeric, column))
+    return is_unlike_ids and 3 * len(shared) >= len({*src, *dst})

@@ -6,6 +6,7 @@ plainly regular with Arrow's kernels, which is many times faster.
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,14 +15,19 @@ import pyarrow.compute as pc
 
 from hclust.formats import cells as cell_rules
 from hclust.formats.cells import COMMENT_SIGNS, is_numeric, is_plain_comment, split_cells
+from hclust.formats.composite import joined_id, joined_ids
 from hclust.formats.head import MAX_LINE_BYTES, tidy
 from hclust.formats.layout import Layout
 from hclust.formats.options import SPACES
+from hclust.formats.records import records
 
 SCHEMA = pa.schema(
     {"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "problem": pa.string()}
 )
 _SHOWN_CHARACTERS = 100
+_RECORDS_PER_BATCH = 2**13
+OPEN_QUOTES = "quotes that do not pair up"
+WRONG_ENCODING = "another encoding"
 
 # Whether each row may be taken as an arc, or the file says that none is one, or only some.
 Directions = Literal["rows", "none", "mixed"]
@@ -34,6 +40,21 @@ class Row(NamedTuple):
     dst: str | None
     weight: float | None
     problem: str | None = None
+
+
+def parse_runs(
+    runs: Iterable[pa.Array], layout: Layout, file_name: str, opens_file: bool
+) -> Iterator[pa.RecordBatch]:
+    """The rows of successive runs of lines. A layout that goes by records needs the whole file."""
+    if layout.by_records:
+        lines = (line for run in runs for line in run.to_pylist())
+        joined = records(lines, layout.encoding, layout.separator)
+        lists = iter(lambda: list(islice(joined, _RECORDS_PER_BATCH)), [])
+        runs = (pa.array(own, pa.binary()) for own in lists)
+    skipped = layout.opening_lines if opens_file else 0
+    for run in runs:
+        yield from parse_lines(run[skipped:], layout, file_name)
+        skipped = max(skipped - len(run), 0)
 
 
 def parse_lines(lines: pa.Array, layout: Layout, file_name: str) -> list[pa.RecordBatch]:
@@ -78,7 +99,7 @@ def parse_line(line: bytes, layout: Layout, file_name: str) -> Row | None:
             raise ValueError(f"line longer than {MAX_LINE_BYTES:,} bytes")
         return _parse_text(tidy(line.decode(layout.encoding)), layout)
     except UnicodeError:
-        fault = f"not {layout.encoding} text (give --encoding)"
+        fault = f"{WRONG_ENCODING} than {layout.encoding} (give --encoding)"
     except ValueError as error:
         fault = str(error)
     text = tidy(line[:MAX_LINE_BYTES].decode(layout.encoding, "replace"))
@@ -90,12 +111,12 @@ def bad_row(fault: str, file_name: str, text: str) -> Row:
 
 
 def _parse_text(text: str, layout: Layout) -> Row | None:
+    text = text.replace("\r\n", "\n")
     cells = split_cells(text, layout.separator)
-    is_marked = text.lstrip().startswith(COMMENT_SIGNS)
-    if is_marked and (cells is None or _is_comment(text, cells, layout)):
+    if text.lstrip().startswith(COMMENT_SIGNS) and _is_comment(text, cells, layout):
         return None
     if cells is None:
-        raise ValueError("quotes that do not pair up within the line")
+        raise ValueError(OPEN_QUOTES)
     if not any(cells) or (layout.header_may_repeat and _is_header(cells, layout)):
         return None
     if "\0" in text or "\r" in text:
@@ -104,8 +125,8 @@ def _parse_text(text: str, layout: Layout) -> Row | None:
         raise ValueError(f"expected {layout.width} cells but found {len(cells)}")
     src, dst, _ = layout.columns
     return Row(
-        _parse_id(cells[src], layout.id_spellings[0], layout),
-        _parse_id(cells[dst], layout.id_spellings[1], layout),
+        joined_id([_parse_id(cells[at], layout.id_spellings[0], layout) for at in src]),
+        joined_id([_parse_id(cells[at], layout.id_spellings[1], layout) for at in dst]),
         _parse_weight(cells, layout),
     )
 
@@ -123,11 +144,15 @@ def _is_header(cells: list[str], layout: Layout) -> bool:
     return list(filter(None, cells)) == list(filter(None, layout.names or ()))
 
 
-def _is_comment(text: str, cells: list[str], layout: Layout) -> bool:
-    """A line that starts with a comment sign is a row only if it reads as one."""
-    if is_plain_comment(text) or not _fits(cells, layout):
+def _is_comment(text: str, cells: list[str] | None, layout: Layout) -> bool:
+    """A line that starts with a comment sign is a row if it reads as one, or if other ids do."""
+    if is_plain_comment(text):
         return True
-    src, dst, weight = layout.columns
+    if layout.marked_ids and not layout.numeric_ids:
+        return False
+    if cells is None or not _fits(cells, layout):
+        return True
+    (src, *_), (dst, *_), weight = layout.columns
     amount = "1" if weight is None or layout.weight_attribute else cells[weight]
     if not is_numeric(amount) and not cell_rules.is_missing(amount):
         return True
@@ -142,6 +167,8 @@ def _is_comment(text: str, cells: list[str], layout: Layout) -> bool:
 def _parse_id(cell: str, spelling: str | None, layout: Layout) -> str:
     if not cell:
         raise ValueError("empty id")
+    if layout.numeric_ids and "e+" in cell and spelling is None:
+        cell = cell_rules.in_full(cell)
     if not any(layout.id_spellings):
         return cell
     found = cell_rules.float_spelling(cell)
@@ -156,8 +183,10 @@ def _parse_weight(cells: list[str], layout: Layout) -> float:
     cell = cells[layout.columns.weight]
     if layout.weight_attribute is not None and cell_rules.is_attributes(cell):
         value = cell_rules.attribute(cell, layout.weight_attribute)
-        return 1.0 if value is None else cell_rules.parse_weight(value, decimal_comma=False)
-    return cell_rules.parse_weight(cell, layout.decimal_comma)
+        return (
+            1.0 if value is None else cell_rules.parse_weight(value, False, layout.signed_weights)
+        )
+    return cell_rules.parse_weight(cell, layout.decimal_comma, layout.signed_weights)
 
 
 def _decode_all(lines: pa.Array, layout: Layout) -> pa.Array | None:
@@ -177,16 +206,19 @@ def _regular_line(layout: Layout) -> str:
     """An RE2 pattern for good rows with one separator between cells, and none inside them."""
     separator = rf"\x{{{ord(layout.separator or chr(10)):x}}}"
     never = rf'\x00-\x1f"{{{separator}'
-    outer = rf"[^{never}\pZ\x{{85}}\x{{feff}}]"
-    text = f"{outer}(?:[^{never}]*{outer})?"
-    first = rf"[^{never}\pZ\x{{85}}\x{{feff}}#%](?:[^{never}]*{outer})?"
-    cells = [f'(?:{text if at else first}|"{text}")' for at in range(layout.width)]
-    for at in range(1, layout.width):
-        if at not in layout.columns and layout.separator != SPACES:
-            cells[at] += "?"
     src, dst, weight = layout.columns
+
+    def cell(at: int) -> str:
+        # Among numbers, an id with a plus inside may be R's 1e+05.
+        inner = never + "+" * (layout.numeric_ids and at in (*src, *dst))
+        outer = rf"[^{never}\pZ\x{{85}}\x{{feff}}"
+        rest = f"(?:[^{inner}]*{outer}])?"
+        may_be_empty = at and at not in layout.columns.used and layout.separator != SPACES
+        return f'(?:{outer}{"" if at else "#%"}]{rest}|"{outer}]{rest}")' + "?" * bool(may_be_empty)
+
+    cells = list(map(cell, range(layout.width)))
     if any(layout.id_spellings):
-        for column, spelling in zip((src, dst), layout.id_spellings, strict=True):
+        for (column,), spelling in zip((src, dst), layout.id_spellings, strict=True):
             ending = {None: "", ".1f": r"\.0"}.get(spelling, r"[^\s\S]")
             cells[column] = "(?:0|[1-9][0-9]{0,14})" + ending
     if weight is not None:
@@ -194,7 +226,7 @@ def _regular_line(layout: Layout) -> str:
         fraction = "" if layout.separator == point[-1] else f"(?:{point}[0-9]{{1,30}})?"
         cells[weight] = f"[0-9]{{1,20}}{fraction}(?:[eE][+]?[0-9]{{1,2}})?"
         if layout.separator != "-":
-            cells[weight] = cells[weight].replace("[+]", "[+-]")
+            cells[weight] = "-?" * layout.signed_weights + cells[weight].replace("[+]", "[+-]")
     return f"^{separator.join(cells)}$"
 
 
@@ -216,6 +248,7 @@ def _split_regular(texts: pa.Array, layout: Layout) -> pa.RecordBatch:
         weights = cells.take(row_starts + weight)
         if layout.decimal_comma:
             weights = pc.replace_substring(weights, ",", ".")
-    columns = [ids(src, layout.id_spellings[0]), ids(dst, layout.id_spellings[1])]
+    ends = zip((src, dst), layout.id_spellings, strict=True)
+    columns = [joined_ids([ids(at, spelling) for at in places]) for places, spelling in ends]
     columns += [weights.cast(pa.float64()), pa.nulls(len(texts), pa.string())]
     return pa.record_batch(columns, schema=SCHEMA)

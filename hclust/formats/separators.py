@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from hclust.columns.names import known_ends, known_node, twin_ends
 from hclust.errors import InputError
 from hclust.formats.cells import COMMENT_SIGNS, DECIMAL, is_attributes, is_numeric, split_cells
-from hclust.formats.columns import known_ends, known_node, twin_ends
 from hclust.formats.options import SEPARATORS, SPACES
 
 _NAMES = {sign: name for name, sign in SEPARATORS.items()}

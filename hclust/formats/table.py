@@ -24,7 +24,7 @@ def detect_layouts(
             layout = detect_layout(head, options, of_nodes, like=first)
         except InputError as error:
             beside = f" (read like {first_name})" if first else ""
-            raise InputError(f"{head.name}{beside}: {error}") from None
+            raise type(error)(f"{head.name}{beside}: {error}") from None
         if layout is None:
             continue
         if first is not None and _shape(layout) != _shape(first):
@@ -45,6 +45,7 @@ def detect_layouts(
             numeric_ids=are_numbers,
             id_spellings=spellings,
             decimal_comma=has_decimal_commas,
+            marked_ids=any(layout.marked_ids for layout in groups),
         )
         agreed.setdefault(key, []).extend(positions)
     return agreed

@@ -11,19 +11,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hclust.columns.choice import choose_typed_columns, describe_columns
 from hclust.errors import InputError
-from hclust.formats.columns import (
-    Columns,
-    choose_edge_columns,
-    choose_node_column,
-    describe_columns,
-)
+from hclust.formats.composite import joined_ids
 from hclust.formats.options import ReadOptions
 from hclust.formats.scans import Batches, EdgeRows, Scan
 
 log = logging.getLogger("hclust")
 
 INTEGER, FRACTION, TEXT, BOOLEAN, NULL = "integer", "fraction", "text", "boolean", "null"
+BYTES, MIXED = "binary", "mixed"
+_UUID_BYTES, _UUID_DASHES = 16, [8, 12, 16, 20]
+_ENDS = "--src and --dst"
 # A column for the lines that a reader of JSON could not parse.
 UNPARSED = "_hclust_unparsed"
 # From here on, neighbouring integers round to the same float.
@@ -31,7 +30,7 @@ _EXACT_BELOW = {pa.float32(): 2**24, pa.float64(): 2**53}
 
 
 class Field(NamedTuple):
-    """`type` is one of the five above, or else whatever the source calls it."""
+    """`type` is one of those above, or else whatever the source calls it."""
 
     name: str
     type: str
@@ -49,11 +48,14 @@ class TypedTable(NamedTuple):
 def field_of(name: str, arrow_type: pa.DataType) -> Field:
     if pa.types.is_dictionary(arrow_type):
         return field_of(name, arrow_type.value_type)
+    if isinstance(arrow_type, pa.BaseExtensionType) and "uuid" in arrow_type.extension_name:
+        return Field(name, BYTES)
     if pa.types.is_integer(arrow_type):
         return Field(name, INTEGER)
     if arrow_type in _EXACT_BELOW or pa.types.is_decimal(arrow_type):
         return Field(name, FRACTION)
     known = {"string": TEXT, "large_string": TEXT, "string_view": TEXT, "bool": BOOLEAN}
+    known |= dict.fromkeys(["large_binary", "binary_view", "fixed_size_binary[16]"], BYTES)
     return Field(name, known.get(str(arrow_type), str(arrow_type)))
 
 
@@ -67,45 +69,56 @@ def rows_of_table(table: TypedTable, options: ReadOptions, of_nodes: bool = Fals
     if not fields:
         raise InputError("The table has no columns. Give one with ids in it.")
     names = [field.name for field in fields]
-    columns = choose_node_column(names) if of_nodes else _edge_columns(fields, options)
-    used = [at for at in columns if at is not None]
-    conversion = Conversion([fields[at] for at in used], bool(unparsed), float(not of_nodes))
-    texts = {field.name for field in conversion.fields[:2] if field.type == TEXT}
+    may_weigh = len(fields) > 2 and fields[2].type in (INTEGER, FRACTION, TEXT)
+    columns, guess = choose_typed_columns(names, may_weigh, options, of_nodes)
+    conversion = Conversion(
+        [fields[at] for at in columns.used],
+        bool(unparsed),
+        float(not of_nodes),
+        (len(columns.src), len(columns.dst)),
+        "--id-column and --label-column"
+        if options.second
+        else "--id-column"
+        if of_nodes
+        else _ENDS,
+    )
     numeric = [at for at, field in enumerate(fields) if field.type in (INTEGER, FRACTION)]
-    chosen = describe_columns(names, columns, numeric)
-    log.info("Reading %s, %s ids; %s", table.name, "string" if texts else "integer", chosen)
-    scan = table.select([*(places[at] for at in used), *unparsed])
+    chosen, strings = describe_columns(names, columns, numeric), conversion.gives_strings
+    log.info("Reading %s, %s ids; %s", table.name, "string" if strings else "integer", chosen)
+    scan = table.select([*(places[at] for at in columns.used), *unparsed])
     scan = Scan(scan.source, conversion) if scan == Scan(scan.source) else scan.then(conversion)
+    texts = {field.name for field in conversion.ids if field.type in (TEXT, BYTES)}
     from_text = bool(texts) and texts <= set(table.untyped)
-    return EdgeRows([scan], "string" if texts else "long", from_text)
-
-
-def _edge_columns(fields: list[Field], options: ReadOptions) -> Columns:
-    """Columns that Spark or pandas merely numbered are read as `u v w`."""
-    names = [field.name for field in fields]
-    is_numbered = all(re.fullmatch(r"(_c?)?\d", name) for name in names)
-    if is_numbered and len(names) == 3 and not options.given_columns:
-        is_weight = fields[2].type in (INTEGER, FRACTION, TEXT)
-        return Columns(0, 1, 2 if is_weight and not options.unweighted else None)
-    return choose_edge_columns(names, options)
+    return EdgeRows([scan], "string" if strings else "long", from_text, guess=guess)
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """From batches of two ids, perhaps a weight, and perhaps the unparsed lines, to rows."""
+    """From batches of the ids' columns, perhaps a weight, and perhaps the unparsed lines, to rows.
+
+    `widths` says how many columns each end has, and `flags` which options choose them.
+    """
 
     fields: list[Field]
     has_unparsed: bool
     default_weight: float
+    widths: tuple[int, int] = (1, 1)
+    flags: str = _ENDS
 
     def __post_init__(self) -> None:
-        for name, kind in self.fields[:2]:
-            if kind not in (INTEGER, FRACTION, TEXT, NULL):
+        for name, kind in self.fields:
+            if kind == MIXED:
                 raise InputError(
-                    f"Column {name!r} is of type {kind}, but ids are integers or strings. "
-                    "Cast it, or choose other columns with --src and --dst."
+                    f"Column {name!r} is of type mixed: its values or its files differ in type. "
+                    "Write it with one type."
                 )
-        for name, kind in self.fields[2:]:
+        for name, kind in self.ids:
+            if kind not in (INTEGER, FRACTION, TEXT, NULL, BYTES):
+                raise InputError(
+                    f"Column {name!r} is of type {kind}, but ids are integers, strings or UUIDs. "
+                    f"Cast it, or choose other columns with {self.flags}."
+                )
+        for name, kind in self.fields[len(self.ids) :]:
             if kind not in (INTEGER, FRACTION, TEXT, NULL, BOOLEAN):
                 raise InputError(
                     f"Column {name!r} is of type {kind}, but weights are numbers. "
@@ -113,27 +126,37 @@ class Conversion:
                 )
 
     @property
+    def ids(self) -> list[Field]:
+        return self.fields[: sum(self.widths)]
+
+    @property
+    def gives_strings(self) -> bool:
+        return len(self.ids) > 2 or any(field.type in (TEXT, BYTES) for field in self.ids)
+
+    @property
     def is_mere_cast(self) -> bool:
-        """Whether there are only ids, and none that needs a check."""
+        """Whether there are only two ids, and none that needs a check."""
         kinds = [field.type for field in self.fields]
-        return len(kinds) == 2 and FRACTION not in kinds and not self.has_unparsed
+        return len(kinds) == 2 and not {FRACTION, BYTES} & set(kinds) and not self.has_unparsed
 
     def __call__(self, batches: Batches) -> Batches:
-        id_type = pa.string() if any(own.type == TEXT for own in self.fields[:2]) else pa.int64()
+        id_type, count = pa.string() if self.gives_strings else pa.int64(), len(self.ids)
         for batch in batches:
             columns = [_decoded(column) for column in batch.columns]
-            (src, at_src), (dst, at_dst) = map(_id, columns[:2], self.fields)
+            ids, at_ids = zip(*map(_id, columns, self.ids), strict=True)
+            src, dst = joined_ids(ids[: self.widths[0]]), joined_ids(ids[self.widths[0] :])
             weight, at_weight = pa.repeat(self.default_weight, len(batch)), None
-            if len(self.fields) > 2:
-                weight, at_weight = _weight(columns[2], self.fields[2])
+            if len(self.fields) > count:
+                weight, at_weight = _weight(columns[count], self.fields[count])
             in_line = _prefixed("not JSON: ", columns[-1]) if self.has_unparsed else None
-            found = [own for own in (in_line, at_src, at_dst, at_weight) if own is not None]
+            found = [own for own in (in_line, *at_ids, at_weight) if own is not None]
             problem = pc.coalesce(*found) if found else pa.nulls(len(batch), pa.string())
             rows = [src.cast(id_type), dst.cast(id_type), weight, problem]
             yield pa.record_batch(rows, ["src", "dst", "weight", "problem"])
 
 
 def _decoded(column: pa.Array) -> pa.Array:
+    column = getattr(column, "storage", column)
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
@@ -141,6 +164,8 @@ def _id(column: pa.Array, field: Field) -> tuple[pa.Array, pa.Array | None]:
     """The ids, and the problem of each row if any has one."""
     if field.type == TEXT or pa.types.is_null(column.type):
         return column, None
+    if field.type == BYTES:
+        return _uuids(column.cast(pa.binary()), field)
     with suppress(pa.ArrowInvalid):
         whole = column.cast(pa.int64())
         bound = _EXACT_BELOW.get(column.type)
@@ -149,6 +174,20 @@ def _id(column: pa.Array, field: Field) -> tuple[pa.Array, pa.Array | None]:
     fault = f"id in column {field.name} is not an exact 64-bit integer (cast it to string): "
     bound = _EXACT_BELOW.get(column.type, 2**63)
     return _one_by_one(column, pa.int64(), fault, lambda value: _exact(value, bound))
+
+
+def _uuids(column: pa.Array, field: Field) -> tuple[pa.Array, pa.Array]:
+    """As text, in the usual form."""
+    is_uuid = pc.equal(pc.binary_length(column), _UUID_BYTES)
+    whole = pc.if_else(is_uuid.fill_null(False), column, bytes(_UUID_BYTES))
+    content = whole.cast(pa.binary(_UUID_BYTES)).buffers()[1][: _UUID_BYTES * len(column)]
+    digits = np.frombuffer(content.to_pybytes().hex().encode(), np.uint8).reshape(-1, 32)
+    dashed = np.ascontiguousarray(np.insert(digits, _UUID_DASHES, ord("-"), axis=1))
+    texts = pa.Array.from_buffers(pa.binary(36), len(column), [None, pa.py_buffer(dashed)])
+    fault = f"id in column {field.name} is bytes, but no UUID (cast it to string)"
+    none = pa.scalar(None, pa.string())
+    texts = texts.cast(pa.binary()).cast(pa.string())
+    return pc.if_else(is_uuid, texts, none), pc.if_else(is_uuid, none, fault)
 
 
 def _exact(value: Any, bound: int) -> int:

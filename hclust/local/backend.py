@@ -87,32 +87,34 @@ class LocalBackend(Backend):
     def outline(self, result: Stored, names: Pairs | None = None) -> Iterator[Outline]:
         from hclust.tree.in_memory import TreeOutline
 
-        (tree, ids), named = self.tree(result), {}
-        if names is not None:
-            # Of several names for one id, the least.
-            rows = self._pairs(names).sort_by([("dst", "descending")])
-            named = dict(zip(rows["src"].to_pylist(), rows["dst"].to_pylist(), strict=True))
+        tree, ids = self.tree(result)
+        named = None if names is None else self.names(names)
         outline = TreeOutline(replace(tree, ids=_as_text(ids).to_pylist()), named)
         outline.figures = result.manifest
         yield outline
+
+    def names(self, names: Pairs) -> dict[str, str]:
+        """Of several names for one id, the least."""
+        rows = self.pairs(names).sort_by([("dst", "descending")])
+        return dict(zip(rows["src"].to_pylist(), rows["dst"].to_pylist(), strict=True))
 
     def agreement(self, a: Stored | Pairs, b: Pairs) -> Agreement:
         from hclust.tree.agreement import agreement_of
 
         if isinstance(a, Pairs):
-            levels = [self._pairs(a).columns]
+            levels = [self.pairs(a).columns]
         else:
             nodes = self.table(a, "nodes")
             ids, count = _as_text(nodes["id"]), len(a.manifest["levels"])
             communities = (pc.list_element(nodes["communities"], at) for at in range(count))
             levels = [[ids, labels] for labels in (nodes["label"], *communities)]
-        *ours, theirs = (_memberships(*own) for own in (*levels, self._pairs(b).columns))
+        *ours, theirs = (_memberships(*own) for own in (*levels, self.pairs(b).columns))
         return agreement_of([own.drop_duplicates() for own in ours], theirs.drop_duplicates())
 
     def _kept_labels(self, ids: pa.Array, labels: Any, previous: Pairs) -> Any:
         from hclust.tree.previous import NOT_A_CUT, keep_labels
 
-        old_ids, texts = self._pairs(previous).columns
+        old_ids, texts = self.pairs(previous).columns
         try:
             old = texts.cast(pa.int64())
         except pa.ArrowInvalid:
@@ -121,15 +123,16 @@ class LocalBackend(Backend):
             raise InputError(NOT_A_CUT)
         return keep_labels(_memberships(_as_text(ids), labels), _memberships(old_ids, old))
 
-    def _pairs(self, pairs: Pairs) -> pa.Table:
+    def pairs(self, pairs: Pairs) -> pa.Table:
         """`src` and `dst`, both as text, which is how ids are matched."""
         batches = [batch for scan in pairs.rows.scans for batch in _batches(scan)]
         if not batches:
-            require_good_pairs(pairs, count=0, bad=0, problem=None)
+            require_good_pairs(pairs, count=0, bad=0, problem=None, labels=0)
         rows = pa.Table.from_batches(batches)
         ends = pa.table({name: _as_text(rows[name]) for name in ("src", "dst")})
         good = len(ends.filter(rows["problem"].is_null()).drop_null())
-        require_good_pairs(pairs, len(rows), len(rows) - good, pc.min(rows["problem"]).as_py())
+        problem, labels = pc.min(rows["problem"]).as_py(), pc.count_distinct(ends["dst"]).as_py()
+        require_good_pairs(pairs, len(rows), len(rows) - good, problem, labels)
         return ends
 
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from hclust.errors import InputError
-from hclust.formats.detection import FILE_TABLES, MIXED_TYPES, damaged_table
+from hclust.formats.detection import FILE_TABLES, damaged_table
 from hclust.formats.scans import Batches
-from hclust.formats.typed import TEXT, Field, field_of
+from hclust.formats.typed import MIXED, TEXT, Field, field_of
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry, unusable
 from hclust.storage.listing import Listing
@@ -33,7 +33,7 @@ def columnar_table(
             if fields.setdefault(key, field).type == "null":
                 fields[key] = field
             elif field.type not in (fields[key].type, "null"):
-                raise InputError(f"{listing.name} {MIXED_TYPES}")
+                fields[key] = field._replace(type=MIXED)
     keys = [key for key in listing.keys if (key.lower(), 0) not in fields]
     fields |= {(key, 0): Field(key, TEXT) for key in keys}
 

@@ -18,7 +18,7 @@ from hclust.formats.head import Head
 from hclust.formats.json_lines import joined, parse_json_lines
 from hclust.formats.layout import Layout
 from hclust.formats.lines import decoded, line_ends, runs_of_lines, split_lines
-from hclust.formats.rows import parse_lines
+from hclust.formats.rows import parse_runs
 from hclust.formats.scans import Batches, Scan
 from hclust.formats.typed import TypedTable
 from hclust.local.columnar import columnar_table, partition_columns
@@ -50,14 +50,18 @@ class ArrowReader:
     def text(self, name: str, entries: list[Entry], layout: Layout) -> Scan:
         ends = line_ends(layout.encoding, layout.line_end)
 
-        def parsed(entry: Entry, run: bytes, skipped: int) -> Batches:
-            yield from parse_lines(split_lines(run, ends)[skipped:], layout, entry.name)
+        def parsed(entry: Entry, runs: Iterable[bytes], opens_file: bool) -> Batches:
+            lines = (split_lines(run, ends) for run in runs)
+            return parse_runs(lines, layout, entry.name, opens_file)
 
         def partitions() -> Iterator[Batches]:
             for entry in entries:
+                if layout.by_records:
+                    yield parsed(entry, self._runs(entry, ends), True)
+                    continue
                 for number, run in enumerate(self._runs(entry, ends)):
                     # A file's opening lies within its head, which is far shorter than a run.
-                    yield parsed(entry, run, 0 if number else layout.opening_lines)
+                    yield parsed(entry, [run], not number)
 
         return Scan(Partitions(partitions))
 

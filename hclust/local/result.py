@@ -1,27 +1,31 @@
 """A stored result in this process, as the Python API gives it after a local run."""
 
-import os
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from hclust.aliases import Labels, PathLike, Table
+from hclust.calls import path_argument, public
 from hclust.local.backend import LocalBackend
 from hclust.storage.stored import open_result
 from hclust.storage.uri import shown
 from hclust.tree.cuts import CutRule
 from hclust.tree.tree import Tree
-from hclust.workflows.evaluate import evaluate
 from hclust.workflows.reading.clusterings import read_labels
+from hclust.workflows.result import StoredResult
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class LocalResult:
+class LocalResult(StoredResult):
     """A tree in Parquet. It answers as `Result` does, with pandas tables in place of Spark's."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    backend: LocalBackend
+
+    @public
+    def __init__(self, path: PathLike) -> None:
         self.backend = LocalBackend()
-        self.stored = open_result(self.backend.files, path)
+        self.stored = open_result(self.backend.files, path_argument("path", path))
         self.path, self.manifest = (
             self.stored.folder.local or str(self.stored.folder),
             self.stored.manifest,
@@ -40,21 +44,27 @@ class LocalResult:
         """`cluster`, `left`, `right`, `height`, `size`, `first`, `weight` and `volume`."""
         return self.backend.table(self.stored, "merges").sort_by("cluster").to_pandas()
 
+    @public
     def supergraph_edges(self, level: int) -> "pd.DataFrame":
         """`src`, `dst` and `weight` between a level's communities, each pair once."""
         CutRule(level=level).check(self.manifest["nodes"], len(self.manifest["levels"]))
         return self.backend.table(self.stored, f"supergraphs/level={level}").to_pandas()
 
+    @public
     def cut(
-        self, clusters: int | None = None, *, previous: Any = None, **rule: Any
+        self,
+        clusters: int | None = None,
+        *,
+        resolution: float | None = None,
+        max_size: int | None = None,
+        level: int | None = None,
+        best: int | None = None,
+        previous: "PathLike | Table | Labels | None" = None,
     ) -> "pd.DataFrame":
-        """`id`, `label` and `cluster` of each node, by the rules of `Result.cut`."""
+        """`id`, `label` and `cluster` of each node. `Tree.cut` describes the arguments."""
+        rule = CutRule(clusters, resolution, max_size, level, best)
         kept = None if previous is None else read_labels(self.backend, previous)
-        return self.backend.cut(self.stored, CutRule(clusters, **rule), kept).to_pandas()
-
-    def evaluate(self, truth: Any = None, **reading: Any) -> dict[str, Any]:
-        """The tree's quality. `truth` is a path, or a table of ids and labels."""
-        return evaluate(self.backend, self.stored, truth, **reading)
+        return self.backend.cut(self.stored, rule, kept).to_pandas()
 
     def to_tree(self) -> Tree:
         """The tree in memory, with a row for each leaf in turn."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from hclust.aliases import GraphLike
+from hclust.calls import public
 from hclust.kernels.arrays import Flags, Floats
 from hclust.kernels.faststep import fit, split_recursively
 from hclust.kernels.forest import Forest
@@ -46,17 +48,25 @@ class Factors(NamedTuple):
         ]
 
 
-def factorise(graph: Any, rank: int, *, sweeps: int = SWEEPS, seed: int = 0) -> Factors:
+@public
+def factorise(graph: GraphLike, rank: int, *, sweeps: int = SWEEPS, seed: int = 0) -> Factors:
     """Find `rank` non-negative factors whose thresholded product is near the adjacency matrix.
 
     Weights and loops are ignored. A sweep takes time in proportion to the edges, and to the
     square of the rank.
 
-    >>> import networkx as nx
-    >>> sorted(map(sorted, factorise(nx.barbell_graph(5, 0), rank=2).communities))
-    [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
-
     Araujo, Ribeiro and Faloutsos, "FastStep: Scalable Boolean Matrix Decomposition", 2016.
+
+    Args:
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+        rank: How many factors, and so communities, to find.
+        sweeps: How often to go over all nodes.
+        seed: Breaks ties. The same seed gives the same answer.
+
+    Examples:
+        >>> import networkx as nx
+        >>> sorted(map(sorted, factorise(nx.barbell_graph(5, 0), rank=2).communities))
+        [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
     """
     require_integer("rank", rank, least=1)
     require_integer("sweeps", sweeps, least=1)
@@ -70,16 +80,22 @@ def factorise(graph: Any, rank: int, *, sweeps: int = SWEEPS, seed: int = 0) -> 
     return Factors(factors.T, whole.ids)
 
 
-def faststep(graph: Any, *, seed: int = 0) -> Tree:
+@public
+def faststep(graph: GraphLike, *, seed: int = 0) -> Tree:
     """Fit one factor, split the nodes at its mean, and go on in both parts.
 
     Weights are ignored. The largest part is split first, so a cluster's height is its size. A part
     that the factor cannot split is halved. One factor is much like eigenvector centrality: it
     parts a core from its fringe, and its communities are poor.
 
-    >>> import networkx as nx
-    >>> faststep(nx.lollipop_graph(4, 3)).cut(clusters=2).tolist()
-    [0, 0, 0, 0, 0, 1, 1]
+    Args:
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+        seed: Breaks ties. The same seed gives the same answer.
+
+    Examples:
+        >>> import networkx as nx
+        >>> faststep(nx.lollipop_graph(4, 3)).cut(clusters=2).tolist()
+        [0, 0, 0, 0, 0, 1, 1]
     """
     require_seed(seed)
     return tree_by("faststep", partial(split_by_factor, seed=seed), graph)

@@ -1,4 +1,4 @@
-"""The graph that in-memory methods work on, from SciPy or networkx."""
+"""The graph that in-memory methods work on, from a matrix or from another library."""
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hclust.calls import wrong_kind
 from hclust.errors import InputError
 from hclust.kernels.arrays import Adjacency, Floats
 from hclust.kernels.forest import Forest
 from hclust.kernels.grouping import is_symmetric
 from hclust.kernels.pool import MOST_NODES
 from hclust.limits import require_within_limit
+from hclust.methods import sources
+from hclust.methods.symmetry import symmetric_form
 from hclust.tree.tree import Tree
 
 
@@ -53,27 +56,18 @@ def as_matrix(graph: Adjacency) -> Any:
 
 
 def as_graph(source: Any) -> Graph:
-    """Read a matrix or a networkx graph, and leave it as it was.
+    """Read a matrix, a graph or a table of edges, and leave it as it was.
 
-    In a symmetric matrix, entry (i,j) is the edge's weight. Any other matrix, like a directed
-    graph, is a list of arcs, and the two directions of a pair are added up.
+    In a matrix that is symmetric, if only but for rounding, entry (i,j) is the edge's weight. Any
+    other matrix, like a directed graph, is a list of arcs, and a pair's directions are added up.
     """
     if isinstance(source, Graph):
         return source
-    if hasattr(source, "is_multigraph"):
-        ids: Sequence[Hashable] = list(source)
-        matrix, has_both_ways = _checked(_arcs_of_networkx(source), ids), False
-    elif sparse.issparse(source) or isinstance(source, np.ndarray):
-        if source.ndim != 2 or source.shape[0] != source.shape[1]:
-            raise InputError(f"An adjacency matrix must be square; this one is {source.shape}.")
-        ids = range(source.shape[0])
-        matrix = _checked(source, ids)
-        has_both_ways = is_symmetric(_adjacency(matrix))
-    else:
-        raise InputError(
-            f"Expected a SciPy sparse matrix or a networkx graph; got {type(source).__name__}. "
-            "For a Spark DataFrame, use hclust.cluster."
-        )
+    entries, ids, is_matrix = _entries(source)
+    matrix = _checked(entries, ids)
+    has_both_ways = is_matrix and is_symmetric(_adjacency(matrix))
+    if is_matrix and not has_both_ways and (mean := symmetric_form(matrix)) is not None:
+        matrix, has_both_ways = mean, True
 
     loops = matrix.diagonal()
     if loops.any():
@@ -94,15 +88,31 @@ def require_finite_volume(total_volume: float) -> None:
         )
 
 
-def _arcs_of_networkx(graph: Any) -> Any:
-    row = {node: position for position, node in enumerate(graph)}
-    edges = list(graph.edges(data="weight", default=1.0))
-    try:
-        weights = np.array([weight for _, _, weight in edges], np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The edge attribute 'weight' must be a number: {error}.") from None
-    ends = np.array([(row[u], row[v]) for u, v, _ in edges], np.int64).reshape(-1, 2)
-    return sparse.coo_matrix((weights, (ends[:, 0], ends[:, 1])), shape=(len(row), len(row)))
+def _entries(source: Any) -> tuple[Any, Sequence[Hashable], bool]:
+    """With the ids of the rows, and whether the source is a matrix."""
+    library = type(source).__module__.partition(".")[0]
+    if library == "pyarrow" and hasattr(source, "column_names"):
+        return _entries(source.to_pandas())
+    if hasattr(source, "iloc") and source.ndim == 2 and library != "pyspark":
+        # Three numbered rows of three numbered columns are likelier edges.
+        if set(source.index) == set(source.columns) and list(source.index) not in (
+            [0, 1],
+            [0, 1, 2],
+        ):
+            return source[source.index].to_numpy(), list(source.index), True
+        return *sources.arcs_of_table(source), False
+    if hasattr(source, "is_multigraph"):
+        return *sources.arcs_of_networkx(source), False
+    if hasattr(source, "get_edgelist"):
+        return *sources.arcs_of_igraph(source), False
+    if not (sparse.issparse(source) or isinstance(source, np.ndarray)):
+        wanted = "a SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges"
+        raise wrong_kind(
+            "graph", wanted, source, "For a path or a Spark DataFrame, use hclust.cluster."
+        )
+    if source.ndim != 2 or source.shape[0] != source.shape[1]:
+        raise InputError(f"An adjacency matrix must be square; this one is {source.shape}.")
+    return source, range(source.shape[0]), True
 
 
 def _checked(source: Any, ids: Sequence[Hashable]) -> Any:

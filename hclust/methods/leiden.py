@@ -1,10 +1,11 @@
 """Leiden in memory."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
+from hclust.aliases import GraphLike
+from hclust.calls import public
 from hclust.errors import InputError
 from hclust.kernels.arrays import Adjacency, Ints
 from hclust.kernels.forest import Forest
@@ -25,20 +26,30 @@ from hclust.tree.cuts import CutRule
 from hclust.tree.tree import Tree
 
 
-def leiden(graph: Any, *, gamma: float = 1.0, seed: int = 0, previous: Tree | None = None) -> Tree:
+@public
+def leiden(
+    graph: GraphLike, *, gamma: float = 1.0, seed: int = 0, previous: Tree | None = None
+) -> Tree:
     """Leiden's communities at resolution `gamma`, and inside them a tree for the higher ones.
 
     `tree.cut(level=1)` gives those communities, and every cluster of finite height is connected.
     Weights are used. With `previous`, an earlier tree whose nodes are matched by `ids`, the run
     starts from that tree's clusters and changes few of them.
 
-    >>> import networkx as nx
-    >>> tree = leiden(nx.ring_of_cliques(3, 4))
-    >>> len(set(tree.cut())), round(tree.modularity, 4)
-    (3, 0.5238)
-
     Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected
     communities", 2019.
+
+    Args:
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+        gamma: The resolution. A higher one gives smaller communities.
+        seed: Breaks ties. The same seed gives the same answer.
+        previous: An earlier tree to start from.
+
+    Examples:
+        >>> import networkx as nx
+        >>> tree = leiden(nx.ring_of_cliques(3, 4))
+        >>> len(set(tree.cut())), round(tree.modularity, 4)
+        (3, 0.5238)
     """
     options = ClusterOptions("leiden", gamma=gamma, seed=seed)
     return LeidenHierarchy(as_graph(graph), options, previous).tree()

@@ -1,11 +1,12 @@
 """Ravasz's method in memory: agglomeration by topological overlap."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.cluster import hierarchy
 
+from hclust.aliases import GraphLike, Linkage
+from hclust.calls import public
 from hclust.kernels.arrays import Adjacency, Floats
 from hclust.kernels.forest import Forest
 from hclust.kernels.overlap import fill_overlap_distances
@@ -15,7 +16,8 @@ from hclust.options import DEFAULT_LINKAGE, LINKAGES, require_choice
 from hclust.tree.tree import Tree
 
 
-def ravasz(graph: Any, linkage: str = DEFAULT_LINKAGE) -> Tree:
+@public
+def ravasz(graph: GraphLike, linkage: Linkage = DEFAULT_LINKAGE) -> Tree:
     """Merge the two most similar clusters until each component is one.
 
     Two nodes' similarity is (common neighbours + A) / (smaller degree + 1 - A), where A is 1 if
@@ -23,12 +25,17 @@ def ravasz(graph: Any, linkage: str = DEFAULT_LINKAGE) -> Tree:
     of their most similar pair (`single`), the mean over pairs (`average`), or that of their least
     similar pair (`complete`). A merge's height is 1 minus the similarity.
 
-    >>> import networkx as nx
-    >>> ravasz(nx.barbell_graph(3, 0)).cut(clusters=2).tolist()
-    [0, 0, 0, 1, 1, 1]
-
     Ravasz, Somera, Mongru, Oltvai and Barabasi, "Hierarchical organization of modularity in
     metabolic networks", 2002.
+
+    Args:
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+        linkage: How the similarity of two clusters follows from that of their nodes.
+
+    Examples:
+        >>> import networkx as nx
+        >>> ravasz(nx.barbell_graph(3, 0)).cut(clusters=2).tolist()
+        [0, 0, 0, 1, 1, 1]
     """
     require_choice("linkage", linkage, LINKAGES)
     return tree_by("ravasz", partial(merge_by_overlap, linkage=linkage), graph)

@@ -11,6 +11,8 @@ from scipy.cluster import hierarchy
 from scipy.sparse.linalg import lobpcg, splu
 from scipy.spatial.distance import pdist
 
+from hclust.aliases import GraphLike
+from hclust.calls import public
 from hclust.kernels.arrays import Adjacency, Floats
 from hclust.kernels.forest import Forest
 from hclust.methods.components import by_component
@@ -36,19 +38,25 @@ SHIFT = 1e-10
 ROUNDING = 1e-8
 
 
-def spectral(graph: Any, dimensions: int = DIMENSIONS) -> Tree:
+@public
+def spectral(graph: GraphLike, dimensions: int = DIMENSIONS) -> Tree:
     """Place each node by eigenvectors of the Laplacian D - A, and merge by Ward's method.
 
     Each component is embedded apart, by the eigenvectors of its smallest non-zero eigenvalues: at
     most one for every four of its nodes. Weights are used. A height is Ward's distance in the
     embedding.
 
-    >>> import networkx as nx
-    >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
-    >>> spectral(house).cut(clusters=2).tolist()
-    [0, 0, 0, 1, 1]
-
     The baseline of Bonald, Charpentier, Galland and Hollocou, 2018.
+
+    Args:
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+        dimensions: How many eigenvectors place a node.
+
+    Examples:
+        >>> import networkx as nx
+        >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
+        >>> spectral(house).cut(clusters=2).tolist()
+        [0, 0, 0, 1, 1]
     """
     require_integer("dimensions", dimensions, least=1)
     return tree_by("spectral", partial(merge_in_embedding, dimensions=dimensions), graph)

@@ -3,10 +3,11 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from hclust.aliases import GraphLike
+from hclust.calls import public
 from hclust.kernels.arrays import Adjacency, Ints, places_in
 from hclust.kernels.bvgraph import log_gap_cost
 from hclust.kernels.grouping import group_order
@@ -20,20 +21,27 @@ MOST_SWEEPS = 100
 LEAST_GAIN = 0.001
 
 
-def llp_order(graph: Any, *, seed: int = 0, threads: int | None = None) -> Ints:
+@public
+def llp_order(graph: GraphLike, *, seed: int = 0, threads: int | None = None) -> Ints:
     """A position for each row, such that clusters at many scales lie together.
 
     The absolute Potts model runs afresh for twelve values of gamma, each on a thread, and the
     labellings refine one order in turn. Weights and directions are ignored. Rows that no
     labelling tells apart keep their order, and the number of threads changes nothing.
 
-    >>> import networkx as nx
-    >>> triangles = nx.empty_graph(6)
-    >>> triangles.add_edges_from([(0, 2), (2, 4), (4, 0), (1, 3), (3, 5), (5, 1)])
-    >>> sorted(llp_order(triangles)[::2].tolist()) in ([0, 1, 2], [3, 4, 5])
-    True
-
     Boldi, Rosa, Santini and Vigna, "Layered Label Propagation", 2011.
+
+    Args:
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+        seed: Breaks ties. The same seed gives the same answer.
+        threads: By default, one for each core.
+
+    Examples:
+        >>> import networkx as nx
+        >>> triangles = nx.empty_graph(6)
+        >>> triangles.add_edges_from([(0, 2), (2, 4), (4, 0), (1, 3), (3, 5), (5, 1)])
+        >>> sorted(llp_order(triangles)[::2].tolist()) in ([0, 1, 2], [3, 4, 5])
+        True
     """
     require_seed(seed)
     if threads is not None:

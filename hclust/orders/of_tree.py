@@ -1,9 +1,9 @@
 """The order of a tree's leaves, with each merge turned so as to shorten gaps."""
 
-from typing import Any
-
 import numpy as np
 
+from hclust.aliases import GraphLike
+from hclust.calls import public, wrong_kind
 from hclust.errors import InputError
 from hclust.kernels.arrays import Ints, rows_of
 from hclust.kernels.forest import Forest, add_up
@@ -13,16 +13,24 @@ from hclust.methods.graph import as_graph
 from hclust.tree.tree import Tree
 
 
-def tree_order(tree: Tree, graph: Any) -> Ints:
+@public
+def tree_order(tree: Tree, graph: GraphLike) -> Ints:
     """A position for each row of the graph, such that every cluster of its tree is a range.
 
-    >>> import hclust, networkx as nx
-    >>> pairs = nx.empty_graph(4)
-    >>> pairs.add_edges_from([(0, 2), (1, 3)])
-    >>> positions = tree_order(hclust.paris(pairs), pairs).tolist()
-    >>> abs(positions[0] - positions[2]), abs(positions[1] - positions[3])
-    (1, 1)
+    Args:
+        tree: The tree of this graph.
+        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
+
+    Examples:
+        >>> import hclust, networkx as nx
+        >>> pairs = nx.empty_graph(4)
+        >>> pairs.add_edges_from([(0, 2), (1, 3)])
+        >>> positions = tree_order(hclust.paris(pairs), pairs).tolist()
+        >>> abs(positions[0] - positions[2]), abs(positions[1] - positions[3])
+        (1, 1)
     """
+    if not isinstance(tree, Tree):
+        raise wrong_kind("tree", "a Tree", tree, "hclust.read_tree opens a stored result.")
     whole, n = as_graph(graph), len(tree)
     leaves = tree.leaves
     if tree.ids != whole.ids:

@@ -1,11 +1,12 @@
 """A stored result, as the Python API gives it."""
 
-import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from hclust.aliases import Labels, PathLike, Table
+from hclust.calls import path_argument, public
 from hclust.errors import InputError
 from hclust.options import ClusterOptions
 from hclust.spark.graphframes import graph_frame
@@ -16,36 +17,47 @@ from hclust.storage.uri import shown
 from hclust.tree.cuts import CutRule
 from hclust.tree.from_tables import tree_from_tables
 from hclust.tree.tree import Tree
-from hclust.workflows.evaluate import evaluate
 from hclust.workflows.reading.clusterings import read_labels
+from hclust.workflows.result import StoredResult
+
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
+
+    from hclust.spark.backend import SparkBackend
 
 
-class Result(Tables):
+class Result(Tables, StoredResult):
     """A tree in Parquet. Nothing but `to_tree` brings it to the driver."""
 
-    def __init__(self, spark: SparkSession, path: str | os.PathLike[str]) -> None:
+    backend: "SparkBackend"
+
+    @public
+    def __init__(self, spark: SparkSession, path: PathLike) -> None:
         self.backend = backend_of(spark)
-        super().__init__(spark, open_result(self.backend.files, path))
+        super().__init__(spark, open_result(self.backend.files, path_argument("path", path)))
         self.path = str(self.stored.folder)
 
     def __repr__(self) -> str:
         return f"Result({shown(self.path)!r}, nodes={self.manifest['nodes']})"
 
-    def cut(self, clusters: int | None = None, *, previous: Any = None, **rule: Any) -> DataFrame:
-        """`id`, `label` (from 0 by falling size) and `cluster` of each node.
-
-        Give one of `clusters`, `resolution`, `max_size`, `level` and `best`, or none for the cut
-        of highest modularity. `previous` is a cut whose labels to keep: a DataFrame or a path.
-        """
-        cut_rule = CutRule(clusters, **rule)
+    @public
+    def cut(
+        self,
+        clusters: int | None = None,
+        *,
+        resolution: float | None = None,
+        max_size: int | None = None,
+        level: int | None = None,
+        best: int | None = None,
+        previous: "PathLike | Table | Labels | None" = None,
+    ) -> DataFrame:
+        """`id`, `label` and `cluster` of each node. `Tree.cut` describes the arguments."""
+        rule = CutRule(clusters, resolution, max_size, level, best)
         kept = None if previous is None else read_labels(self.backend, previous)
-        return self.backend.cut(self.stored, cut_rule, kept).select("id", "label", "cluster")
+        return self.backend.cut(self.stored, rule, kept).select("id", "label", "cluster")
 
-    def evaluate(self, truth: Any = None, **reading: Any) -> dict[str, Any]:
-        """The tree's quality. `truth` is a path, or a DataFrame of ids and labels."""
-        return evaluate(self.backend, self.stored, truth, **reading)
-
-    def supergraph(self, level: int = 1, both_ways: bool = True) -> Any:
+    @public
+    def supergraph(self, level: int = 1, both_ways: bool = True) -> "GraphFrame":
         """A GraphFrame of a level's communities, with their `size` and `volume`.
 
         GraphFrames' edges have a direction, so each is given both ways unless told otherwise.
@@ -57,6 +69,7 @@ class Result(Tables):
         back = edges.select("dst", "src", "weight")
         return graph_frame(vertices, edges.union(back) if both_ways else edges)
 
+    @public
     def to_tree(self, driver_edges: int | None = None) -> Tree:
         """The tree in memory, with a row for each leaf in turn, if it fits the driver's budget."""
         budget = ClusterOptions(driver_edges=driver_edges).driver_edges

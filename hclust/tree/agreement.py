@@ -3,7 +3,7 @@
 Each score is built from sums over one side's clusters, so any part of them can be summed apart.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,22 +68,10 @@ def _share(part: float, whole: float) -> float:
 
 def require_common_nodes(count: int) -> None:
     if not count:
-        raise InputError("The two clusterings have no node in common. Check that the ids match.")
-
-
-def memberships(clustering: Any, ids: Any = None) -> pd.DataFrame:
-    """Rows of `id` and `label`, from a label per node, a mapping, or a collection per cluster."""
-    if isinstance(clustering, pd.DataFrame):
-        rows = clustering[["id", "label"]].itertuples(index=False)
-    elif isinstance(clustering, Mapping | pd.Series):
-        rows = clustering.items()
-    elif all(isinstance(item, set | frozenset | list | tuple | np.ndarray) for item in clustering):
-        rows = ((node, label) for label, members in enumerate(clustering) for node in members)
-    elif ids is None or len(ids) == len(clustering):
-        rows = zip(range(len(clustering)) if ids is None else ids, clustering, strict=True)
-    else:
-        raise InputError(f"Expected a label for each of {len(ids)} nodes; got {len(clustering)}.")
-    return pd.DataFrame(list(rows), columns=["id", "label"]).dropna().drop_duplicates()
+        raise InputError(
+            "The two clusterings have no node in common. Check that both write their ids alike, "
+            "or choose the column with --id-column."
+        )
 
 
 def agreement_of(levels: Sequence[pd.DataFrame], b: pd.DataFrame) -> Agreement:

@@ -1,22 +1,23 @@
 """The `Outline` of a tree in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hclust.columns.checks import check_matches
 from hclust.tree.cuts import CutRule, Jump
+from hclust.tree.memberships import as_text, names_by_id
 from hclust.tree.outline import MERGE_COLUMNS
 from hclust.tree.tree import Tree
 
 
 class TreeOutline:
-    def __init__(self, tree: Tree, names: Mapping[Any, str] | Sequence[str] | None = None) -> None:
-        self._tree = tree
-        if not isinstance(names, Mapping):
-            names = {} if names is None else dict(zip(tree.ids, names, strict=False))
-        self._names = names
+    def __init__(self, tree: Tree, names: Any = None) -> None:
+        self._tree, self._names = tree, {} if names is None else names_by_id(names, tree.ids)
+        shared = sum(as_text(node) in self._names for node in tree.ids) if self._names else 0
+        check_matches("the names", len(tree), len(self._names), shared)
         self.figures = {
             "nodes": len(tree),
             "components": tree.components,
@@ -66,7 +67,7 @@ class TreeOutline:
         nodes = nodes[cluster >= 0].sort_values(["volume", "leaf"], ascending=[False, True])
         main = nodes.groupby("cluster").head(count)
         ids = (tree.ids[row] for row in main.index)
-        return main.assign(name=[str(self._names.get(node, node)) for node in ids])
+        return main.assign(name=[self._names.get(as_text(node), str(node)) for node in ids])
 
     def supergraph(self, level: int, nodes: int, edges: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         own = self._tree.levels[level - 1]

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from hclust.columns.checks import check_matches
 from hclust.tree.cuts import Jump
 
 if TYPE_CHECKING:
@@ -77,12 +78,14 @@ class Agreement(NamedTuple):
     nodes_b: int
 
     def figures(self) -> dict[str, Any]:
+        check_matches("the second clustering", self.nodes_a, self.nodes_b, self.common_nodes)
         counts = {"nodes": self.common_nodes, "nodes_a": self.nodes_a, "nodes_b": self.nodes_b}
         return self.scores[0] | counts
 
 
 def with_truth(figures: dict[str, Any], found: Agreement) -> dict[str, Any]:
     """`found` starts with the scores of `label`."""
+    check_matches("the truth", found.nodes_a, found.nodes_b, found.common_nodes)
     by_level = zip(figures["levels"], found.scores[1:], strict=True)
     coverage = {"truth_nodes": found.nodes_b, "covered_nodes": found.common_nodes}
     return figures | found.scores[0] | coverage | {"levels": [own | more for own, more in by_level]}

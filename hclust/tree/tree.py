@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hclust.aliases import Labels
+from hclust.calls import public
 from hclust.errors import InputError
 from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.forest import Forest, add_up, hand_down, join_roots
@@ -14,6 +16,9 @@ from hclust.options import require_integer
 from hclust.tree import rules
 from hclust.tree.cuts import CutRule, Jump, is_jump, require_within
 from hclust.tree.plot import plot_top
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class TreeLevel(NamedTuple):
@@ -92,6 +97,7 @@ class Tree:
 
     @property
     def components(self) -> int:
+        """How many parts of the graph have no edge between them."""
         return 1 + int(np.isinf(self.merges.height).sum())
 
     @property
@@ -121,20 +127,40 @@ class Tree:
         is_linked = (p > 0) & (q > 0)
         return float(p[is_linked] @ (np.log(p[is_linked]) - np.log(q[is_linked])))
 
-    def cut(self, clusters: int | None = None, *, previous: Any = None, **rule: Any) -> Ints:
-        """A label per node, from 0 by falling size.
+    @public
+    def cut(
+        self,
+        clusters: int | None = None,
+        *,
+        resolution: float | None = None,
+        max_size: int | None = None,
+        level: int | None = None,
+        best: int | None = None,
+        previous: "Labels | None" = None,
+    ) -> Ints:
+        """A label for each node, from 0 by falling size.
 
-        Give one of `clusters`, `resolution`, `max_size`, `level` and `best`, or none for the cut
-        of highest modularity. `previous` holds labels to keep: one per node, or a mapping by id.
+        Give at most one rule. With none, the cut is that of highest modularity.
+
+        Args:
+            clusters: Cut into exactly this many clusters.
+            resolution: Make the merges up to the height 1 / resolution. Higher is finer.
+            max_size: Make every merge that gives at most this many nodes.
+            level: Take the communities of this level, from 1.
+            best: Cut at the widest gap between heights for 1, at the next for 2, and so on.
+            previous: An earlier cut, whose labels are kept where the clusters still match.
         """
-        labels = self.labels(self.roots(CutRule(clusters, **rule)))
+        labels = self.labels(self.roots(CutRule(clusters, resolution, max_size, level, best)))
         if previous is None:
             return labels
         # pandas takes longer to import than most trees take to build.
-        from hclust.tree.agreement import memberships
+        import pandas as pd
+
+        from hclust.tree.memberships import as_text, memberships
         from hclust.tree.previous import keep_labels
 
-        return keep_labels(memberships(labels, self.ids), memberships(previous, self.ids))
+        current = pd.DataFrame({"id": map(as_text, self.ids), "label": labels})
+        return keep_labels(current, memberships(previous, self.ids, "previous"))
 
     def rows_of(self, ids: Sequence[Hashable]) -> Ints:
         """Where each id is among this tree's, or -1. It is an error if none is."""
@@ -180,7 +206,8 @@ class Tree:
         best = below[np.argsort(-(height[below + 1] / height[below]), kind="stable")[:count]]
         return [Jump(len(self) - 1 - int(i), float(height[i]), float(height[i + 1])) for i in best]
 
-    def plot(self, clusters: int = 100, ax: Any = None) -> Any:
+    @public
+    def plot(self, clusters: int = 100, ax: "Axes | None" = None) -> "Axes":
         """Draw the top of the tree, down to this many clusters, and return matplotlib's axes."""
         require_integer("clusters", clusters, least=1)
         return plot_top(self.merges, self.size, self.first, self.ids, clusters, ax)

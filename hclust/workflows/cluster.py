@@ -10,9 +10,11 @@ from importlib import metadata
 from typing import Any
 
 from hclust import __version__
+from hclust.engine.bad_rows import bad_rows_table
 from hclust.engine.hierarchy import Progress
-from hclust.engine.ingest import bad_rows_table, ingest
+from hclust.engine.ingest import ingest
 from hclust.engine.pipeline import PackedInput, build_graph, build_tree
+from hclust.errors import warnings_so_far
 from hclust.options import ClusterOptions, flag
 from hclust.storage.output import Output
 from hclust.storage.stored import FORMAT, table_bytes
@@ -74,6 +76,7 @@ class ClusterRun:
             **figures,
             "rows": packed.rows,
             "bad_rows": packed.bad_rows,
+            "warnings": warnings_so_far(),
             "id_type": id_type,
             "input": {"path": graph.name, "fingerprint": packed.fingerprint},
             "bytes": sizes,

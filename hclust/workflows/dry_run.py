@@ -6,6 +6,7 @@ from hclust.budgets import MIB, memory_mib
 from hclust.engine.estimate import estimate
 from hclust.engine.ingest import ingest
 from hclust.engine.pipeline import build_graph
+from hclust.errors import warnings_so_far
 from hclust.limits import bytes_beyond_paris
 from hclust.options import DEFAULT_VOTES, ClusterOptions
 from hclust.workflows.backend import Backend
@@ -35,6 +36,7 @@ def dry_run(backend: Backend, given: Input, options: ClusterOptions) -> dict[str
     return {
         "rows": packed.rows + packed.bad_rows,
         "bad_rows": packed.bad_rows,
+        "warnings": warnings_so_far(),
         "nodes": graph.nodes,
         "edges": graph.edges,
         "plan": {

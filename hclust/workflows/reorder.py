@@ -4,9 +4,10 @@ import logging
 from contextlib import nullcontext
 from typing import Any
 
-from hclust.engine.ingest import bad_rows_table, ingest
+from hclust.engine.bad_rows import bad_rows_table
+from hclust.engine.ingest import ingest
 from hclust.engine.reorder.stages import reorder_graph
-from hclust.errors import InputError
+from hclust.errors import InputError, warnings_so_far
 from hclust.formats.scans import Batches, EdgeRows
 from hclust.formats.typed import Conversion, field_of
 from hclust.options import ReorderOptions
@@ -44,7 +45,7 @@ def write_order(
     if tree:
         # The result may have nodes without edges, which need positions too.
         leaves = backend.reader.stored(tree, "nodes", ("id",)).then(_as_loops)
-        nodes = edges._replace(scans=[leaves, *(nodes.scans if nodes else [])])
+        nodes = EdgeRows([leaves, *(nodes.scans if nodes else [])], edges.id_type, True)
 
     with output, webgraph or nullcontext():
         runner, building = backend.runner(output.scratch), options.for_building()
@@ -61,7 +62,7 @@ def write_order(
         if webgraph:
             webgraph.stage(parts, figures["nodes"], figures["arcs"], figures["bits"])
         used = {"seed": building.seed, "task_edges": plan.task_edges}
-        output.commit(figures | {"options": used})
+        output.commit(figures | {"options": used, "warnings": warnings_so_far()})
         if webgraph:
             webgraph.commit()
     return figures

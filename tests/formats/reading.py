@@ -10,7 +10,7 @@ from hclust.formats.archives import read_head
 from hclust.formats.detection import refuse_other_binaries
 from hclust.formats.head import decode_head
 from hclust.formats.options import ReadOptions
-from hclust.formats.rows import Row, parse_lines
+from hclust.formats.rows import Row, parse_runs
 from hclust.formats.table import detect_layouts
 
 
@@ -27,8 +27,8 @@ def read_files(files, of_nodes=False, **options):
     rows = []
     for layout, positions in detect_layouts(heads, options, of_nodes).items():
         for name in (heads[at].name for at in positions):
-            lines = _lines(name, files[name], layout)[layout.opening_lines :]
-            for batch in parse_lines(pa.array(lines, pa.binary()), layout, name):
+            lines = _lines(name, files[name], layout)
+            for batch in parse_runs([pa.array(lines, pa.binary())], layout, name, True):
                 rows += map(Row, *(column.to_pylist() for column in batch.columns))
     return rows
 

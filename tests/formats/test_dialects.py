@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hclust.formats.columns import Columns
+from hclust.columns.choice import Columns
 from hclust.formats.layout import Layout
 from hclust.formats.rows import parse_line, parse_lines
 from tests.formats.dialects import write_graph
@@ -37,7 +37,7 @@ def test_one_graph_in_many_dialects():
 )
 def test_the_fast_path_agrees_with_the_rule(rows, separator, weight, decimal_comma, spellings):
     layout = Layout(
-        "utf-8", None, separator, 3, Columns(0, 1, weight),
+        "utf-8", None, separator, 3, Columns((0,), (1,), weight),
         decimal_comma=decimal_comma, id_spellings=spellings,
     )  # fmt: skip
     lines = [separator.join(row).encode() for row in rows]

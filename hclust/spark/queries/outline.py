@@ -7,6 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as sql
 
+from hclust.columns.checks import check_matches
 from hclust.spark.queries import cuts
 from hclust.spark.queries.ranges import from_driver, ranges_of, to_driver, with_ranges
 from hclust.spark.queries.stored import Tables
@@ -20,6 +21,11 @@ class StoredOutline:
         """`names` has `id` and `name`."""
         self._tables, self._names = tables, names
         self.figures = tables.manifest
+        if names is not None:
+            ids, nodes = (own.selectExpr("string(id) AS id") for own in (names, tables.nodes))
+            ids = ids.distinct()
+            shared = ids.join(nodes, "id", "left_semi").count()
+            check_matches("the names", self.figures["nodes"], ids.count(), shared)
 
     def divergence(self) -> float:
         merges, nodes = self._with_volumes(), self.figures["nodes"]

@@ -7,9 +7,11 @@ from urllib.parse import unquote
 
 from hclust.errors import InputError
 from hclust.formats.detection import MIXED_TYPES, damaged_table
+from hclust.formats.lines import LONG_LINE
 from hclust.spark.failures import ONLY_ON_THE_DRIVER, fault_of_executors, full_text
 from hclust.storage.uri import Uri
 
+UNKNOWN_TYPE = "has a column of a type that Spark cannot read. Save the ids and weights alone."
 # Spark wraps these in different exceptions from release to release, so the text is matched.
 _FAULTS = [
     (
@@ -25,10 +27,7 @@ _FAULTS = [
         r"CANNOT_MERGE_SCHEMAS|Failed (to merge|merging)|SchemaColumnConvertNotSupported",
         MIXED_TYPES,
     ),
-    (
-        r"Illegal Parquet type|PARQUET_TYPE_(ILLEGAL|NOT_SUPPORTED)",
-        "has a column of a type that Spark cannot read. Save the ids and weights alone.",
-    ),
+    (r"Illegal Parquet type|PARQUET_TYPE_(ILLEGAL|NOT_SUPPORTED)", UNKNOWN_TYPE),
     (
         r"Conflicting (directory structures|partition column)",
         "has folders that are partitioned in different ways. Give a glob that covers one table.",
@@ -39,10 +38,7 @@ _FAULTS = [
         damaged_table("Parquet"),
     ),
     (r"Malformed ORC file|Not a valid ORC file", damaged_table("ORC")),
-    (
-        r"Too many bytes before (newline|delimiter)",
-        "has a line of gigabytes. Give one edge a line.",
-    ),
+    (r"Too many bytes before (newline|delimiter)|Length of parsed input", LONG_LINE),
     (
         r"FileNotFoundException: .*\(Permission denied\)|AccessControlException",
         "may not be read by this user. Check its permissions.",

@@ -15,8 +15,10 @@ def frame_of_pairs(pairs: Pairs) -> DataFrame:
     """`id`, and `label` or `name`, once every row is known to be good."""
     frame = frame_of_rows(pairs.rows)
     bad = "count_if(problem IS NOT NULL OR src IS NULL OR dst IS NULL)"
+    labels = "count(DISTINCT dst)" if pairs.rows.guess.is_weak else "0"
     with input_faults():
-        require_good_pairs(pairs, *frame.selectExpr("count(1)", bad, "min(problem)").collect()[0])
+        figures = frame.selectExpr("count(1)", bad, "min(problem)", labels).collect()[0]
+    require_good_pairs(pairs, *figures)
     return frame.selectExpr("src AS id", f"dst AS {pairs.second}")
 
 

@@ -9,14 +9,18 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
+from hclust.errors import InputError
 from hclust.formats import typed
-from hclust.formats.detection import FILE_TABLES
+from hclust.formats.detection import FILE_TABLES, MIXED_TYPES
 from hclust.formats.head import Head
 from hclust.formats.layout import Layout
 from hclust.formats.scans import Batches, Scan
 from hclust.formats.typed import Field, TypedTable
 from hclust.spark.queries.stored import Tables
+from hclust.spark.reading.damage import UNKNOWN_TYPE
+from hclust.spark.reading.footers import schema_from_footers
 from hclust.spark.reading.lines import numbered_scan
+from hclust.spark.reading.long_lines import require_short_lines
 from hclust.spark.reading.sources import read_files, read_source
 from hclust.spark.reading.text import table_scan
 from hclust.storage.files import Entry, Files
@@ -30,6 +34,7 @@ _TYPES = (
     (T.FractionalType, typed.FRACTION),
     ((T.StringType, T.VarcharType, T.CharType), typed.TEXT),
     (T.BooleanType, typed.BOOLEAN),
+    (T.BinaryType, typed.BYTES),
     (T.NullType, typed.NULL),
 )
 
@@ -39,14 +44,26 @@ class SparkReader:
         self._spark, self._files = spark, files
 
     def text(self, name: str, entries: list[Entry], layout: Layout) -> Scan:
+        require_short_lines(self._spark, self._files, entries)
         return table_scan(self._spark, name, [entry.path for entry in entries], layout)
 
     def numbered_lines(self, entries: list[Entry], head: Head, comment: str | None = None) -> Scan:
+        require_short_lines(self._spark, self._files, entries)
         return numbered_scan(self._spark, [entry.path for entry in entries], head, comment)
 
     def files_table(self, kind: str, listing: Listing) -> TypedTable:
-        frame, keys = read_files(self._spark, kind, listing)
-        return _table(f"{listing.name}: {FILE_TABLES[kind]}", frame, untyped=keys)
+        fields: list[Field] = []
+        if kind == "json":
+            require_short_lines(self._spark, self._files, listing.entries)
+        try:
+            frame, keys = read_files(self._spark, kind, listing)
+        except InputError as error:
+            if kind != "parquet" or not str(error).endswith((MIXED_TYPES, UNKNOWN_TYPE)):
+                raise
+            declared, fields = schema_from_footers(self._files, listing.entries)
+            frame, keys = read_files(self._spark, kind, listing, declared)
+        table = _table(f"{listing.name}: {FILE_TABLES[kind]}", frame, untyped=keys)
+        return table._replace(fields=fields + table.fields[len(fields) :])
 
     def source_table(self, kind: str, given: str) -> TypedTable:
         return _table(f"{shown(given)}: {kind}", read_source(self._spark, self._files, kind, given))

@@ -4,6 +4,7 @@ import re
 from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
+from pyspark.sql.types import StructType
 
 from hclust.errors import InputError
 from hclust.formats.typed import UNPARSED
@@ -35,14 +36,16 @@ def load_files(reader: DataFrameReader, kind: str, paths: list[Uri]) -> DataFram
     return frame
 
 
-def read_files(spark: SparkSession, kind: str, listing: Listing) -> tuple[DataFrame, list[str]]:
+def read_files(
+    spark: SparkSession, kind: str, listing: Listing, declared: StructType | None = None
+) -> tuple[DataFrame, list[str]]:
     """The table, and those of its columns that are partitions' keys."""
     paths = [entry.path for entry in listing.entries]
     settings = {**STRICT, "columnNameOfCorruptRecord": UNPARSED, "mode": "PERMISSIVE"}
     with input_faults():
         # Without merging, one file would decide whether the table has weights.
         reader = spark.read.options(**settings, mergeSchema="true", recursiveFileLookup="true")
-        frame = load_files(reader, kind, paths)
+        frame = load_files(reader.schema(declared) if declared else reader, kind, paths)
         keys = [key for key in listing.keys if key not in frame.columns]
         if keys:
             # Left to infer their types, Spark would turn the folder `src=007` into 7.

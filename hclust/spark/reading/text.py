@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from urllib.parse import quote
 
 import numpy as np
@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from hclust.formats.layout import Layout
-from hclust.formats.rows import parse_lines
+from hclust.formats.rows import parse_runs
 from hclust.formats.scans import Scan
 from hclust.spark.reading.sources import STRICT, load_files
 from hclust.storage.uri import Uri
@@ -34,9 +34,11 @@ def raw_lines(
 
 def table_scan(spark: SparkSession, path: str, paths: list[Uri], layout: Layout) -> Scan:
     lines = raw_lines(spark, paths, layout.encoding, layout.line_end)
+    if layout.by_records:
+        lines = _whole_files(lines, len(paths))
     # Every column costs time on each line, so files go by number, and only where needed.
     columns = [F.col("value").cast("binary").alias("line")]
-    if layout.opening_lines:
+    if layout.opening_lines and not layout.by_records:
         columns.append((F.col("_metadata.file_block_start") == 0).alias("is_first_split"))
     names = [file.name for file in paths]
     if len(paths) > 1:
@@ -53,20 +55,28 @@ def table_scan(spark: SparkSession, path: str, paths: list[Uri], layout: Layout)
     return Scan(lines.select(*columns), parse)
 
 
+def _whole_files(lines: DataFrame, files: int) -> DataFrame:
+    """Each file's lines in one task, in order. Ids rise along the lines of a split."""
+    place = F.struct("_metadata.file_path", "_metadata.file_name").alias("_metadata")
+    start, turn = F.col("_metadata.file_block_start"), F.monotonically_increasing_id()
+    placed = lines.select("value", place, start.alias("start"), turn.alias("turn"))
+    by_file = placed.repartition(files, "_metadata.file_path")
+    return by_file.sortWithinPartitions("_metadata.file_path", "start", "turn")
+
+
 def _parse_task(
     batches: Iterable[pa.RecordBatch], layout: Layout, names: dict[int, str], default_name: str
 ) -> Iterator[pa.RecordBatch]:
     """A task gets whole splits of files, one after another, and each split's lines in order."""
-    current, lines_to_skip = None, 0
-    for run in (run for batch in _enlarged(batches) for run in _runs(batch)):
-        origin = run.slice(0, 1).to_pylist()[0]
-        del origin["line"]
-        if origin != current:
-            current = origin
-            lines_to_skip = layout.opening_lines if origin.get("is_first_split") else 0
-        lines = run.column("line")[lines_to_skip:]
-        lines_to_skip = max(lines_to_skip - len(run), 0)
-        yield from parse_lines(lines, layout, names.get(origin.get("name"), default_name))
+    runs = (run for batch in _enlarged(batches) for run in _runs(batch))
+    for origin, own in groupby(runs, _origin):
+        name = names.get(origin.get("name", -1), default_name)
+        opens_file = layout.by_records or bool(origin.get("is_first_split"))
+        yield from parse_runs((run.column("line") for run in own), layout, name, opens_file)
+
+
+def _origin(run: pa.RecordBatch) -> dict[str, int]:
+    return {name: run.column(name)[0].as_py() for name in run.schema.names[1:]}
 
 
 def _enlarged(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

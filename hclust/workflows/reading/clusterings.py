@@ -7,12 +7,15 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import pyarrow as pa
+
+from hclust.columns.checks import check_labels
+from hclust.columns.options import LABELS, NAMES
 from hclust.errors import InputError
 from hclust.formats.head import Head
 from hclust.formats.labels import (
-    LABEL_NAMES,
-    NAME_NAMES,
     community_separator,
+    has_several_labels,
     members_of,
     names_separator,
 )
@@ -20,6 +23,7 @@ from hclust.formats.options import SPACES, ReadOptions
 from hclust.formats.rows import Row, rows_by_line
 from hclust.formats.scans import EdgeRows
 from hclust.formats.separators import separator_name
+from hclust.options import LAYOUTS, require_choice
 from hclust.storage.listing import list_files
 from hclust.storage.manifests import MANIFEST
 from hclust.storage.uri import shown
@@ -34,41 +38,61 @@ def read_labels(
     backend: Backend, source: Any, options: ReadOptions | None = None, layout: str | None = None
 ) -> Pairs:
     """From a table, a result, a generated graph, or text with a community per line."""
-    options = (options or ReadOptions()).for_pairs(LABEL_NAMES)
-    source = source if library_of(source) else getattr(source, "nodes", source)
+    if layout is not None:
+        require_choice("labels", layout, LAYOUTS)
+    options = (options or ReadOptions()).for_pairs(LABELS)
+    source = source.nodes if hasattr(source, "stored") else source
     path = path_of(source)
+    if path is None and not library_of(source):
+        from hclust.tree.memberships import as_table
+
+        source, options = (
+            as_table(source),
+            ReadOptions(id_column=1, label_column=2).for_pairs(LABELS),
+        )
     if path is None:
-        return Pairs(read_rows(backend, source, options), "The DataFrame", "label")
+        return Pairs(read_rows(backend, source, options), "The DataFrame", LABELS)
     folder = backend.files.locate(path, "a clustering")
     for table in ("nodes", "truth"):
         with suppress(OSError):
             if backend.files.exists(folder / MANIFEST) and backend.files.exists(folder / table):
                 path = f"{path}/{table}"
-    head = first_head(backend, path, options)
+    head = None if options.given_columns else first_head(backend, path, options)
+    if head and "cmty" not in head.name and has_several_labels(head, layout):
+        log.info("Reading %s: a node and its labels on each line", shown(path))
+        return Pairs(_by_line(backend, path, head, _labels), shown(path), LABELS)
     separator = head and community_separator(head, layout)
     if not (head and separator):
-        return Pairs(read_rows(backend, path, options), shown(path), "label")
+        return Pairs(read_rows(backend, path, options), shown(path), LABELS)
     log.info(
         "Reading %s: a community per line, separator %s", shown(path), separator_name(separator)
     )
-    return Pairs(_by_line(backend, path, head, partial(_members, separator)), shown(path), "label")
+    return Pairs(_by_line(backend, path, head, partial(_members, separator)), shown(path), LABELS)
 
 
 def read_names(
     backend: Backend, source: Any, integer_ids: bool, options: ReadOptions | None = None
 ) -> Pairs:
     """From a table of ids and names, or from a file whose line i names node i."""
-    options, path = (options or ReadOptions()).for_pairs(NAME_NAMES), path_of(source)
-    head = first_head(backend, path, options) if path and integer_ids else None
+    options, path = (options or ReadOptions()).for_pairs(NAMES), path_of(source)
+    if path is None and not library_of(source):
+        from hclust.tree.memberships import names_by_id
+
+        named = names_by_id(source)
+        source = pa.table({"id": list(named), "name": list(named.values())})
+    may_be_a_list = integer_ids and not options.given_columns
+    head = first_head(backend, path, options) if path and may_be_a_list else None
     if path and head and (separator := names_separator(head)) in (None, SPACES):
         rows = _by_line(backend, path, head, _id_and_name if separator else _name)
     else:
         rows = read_rows(backend, source, options)
-    return Pairs(rows, shown(path) if path else "The DataFrame", "name")
+    return Pairs(rows, shown(path) if path else "The DataFrame", NAMES)
 
 
-def require_good_pairs(pairs: Pairs, count: int, bad: int, problem: str | None) -> None:
-    """`problem` is the least of the bad rows' own; those with a null have none."""
+def require_good_pairs(
+    pairs: Pairs, count: int, bad: int, problem: str | None, labels: int
+) -> None:
+    """`problem` is the least of the bad rows' own, if any has one. `labels` are distinct."""
     if bad:
         raise InputError(
             f"{pairs.name}: {bad:,} of {count:,} rows cannot be used, such as: "
@@ -77,6 +101,8 @@ def require_good_pairs(pairs: Pairs, count: int, bad: int, problem: str | None) 
         )
     if not count:
         raise InputError(f"{pairs.name} holds no rows. Check the path.")
+    if pairs.second == LABELS:
+        check_labels(pairs.rows.guess, pairs.name, count, labels)
 
 
 def _by_line(
@@ -93,6 +119,13 @@ def _members(separator: str, number: int, line: str) -> list[Row]:
         return [Row(node, str(number), 1.0) for node in members_of(line, separator)]
     except ValueError as fault:
         return [Row(None, None, None, f"{fault} on line {number + 1}")]
+
+
+def _labels(number: int, line: str) -> list[Row]:
+    cells = members_of(line.replace('"', ""), SPACES)
+    if len(cells) == 1:
+        return [Row(None, None, None, f"no label on line {number + 1}")]
+    return [Row(cells[0], label, 1.0) for label in cells[1:]]
 
 
 def _name(number: int, line: str) -> list[Row]:

@@ -4,27 +4,32 @@ import logging
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
-from hclust.errors import InputError
+from hclust.columns.choice import names_a_role
+from hclust.errors import InputError, warn
 from hclust.formats import unpacking
 from hclust.formats.archives import HEAD_BYTES, read_head
-from hclust.formats.columns import names_a_role
 from hclust.formats.detection import (
     FILE_TABLES,
     columnar_format,
-    is_graphml,
     refuse_other_binaries,
+    suffix_of,
     text_format,
+    xml_format,
 )
-from hclust.formats.documents import DOCUMENTS
+from hclust.formats.documents import DOCUMENTS, WHOLE_JSON, read_document
 from hclust.formats.head import Head, decode_head
+from hclust.formats.json_documents import is_json_document
 from hclust.formats.layout import Layout
+from hclust.formats.matrices import is_named_matrix
 from hclust.formats.options import ReadOptions
+from hclust.formats.parsed import Document
 from hclust.formats.rows import SCHEMA
-from hclust.formats.scans import EdgeRows, Scan, weightless
+from hclust.formats.scans import EdgeRows, Scan, above_weight, as_two_kinds, weightless
 from hclust.formats.table import detect_layouts
 from hclust.formats.typed import rows_of_table
 from hclust.storage.files import Entry, Files, unusable
@@ -33,11 +38,15 @@ from hclust.storage.table_logs import table_format
 from hclust.storage.uri import shown
 from hclust.workflows.backend import Backend, Reader
 from hclust.workflows.reading import graph_files
-from hclust.workflows.reading.frames import table_of_frame
+from hclust.workflows.reading.frames import table_in_memory, table_of_frame
 
 log = logging.getLogger("hclust")
 
-_BY_LINE = {"mtx": graph_files.read_matrix, "metis": graph_files.read_metis}
+_BY_LINE = {
+    "mtx": graph_files.read_matrix,
+    "metis": graph_files.read_metis,
+    "sif": graph_files.read_sif,
+}
 OUR_FORMATS = ("text", *FILE_TABLES, *_BY_LINE, *DOCUMENTS)
 _FILES_AT_ONCE = 16
 
@@ -56,8 +65,11 @@ class Input(NamedTuple):
 
 
 def read_input(backend: Backend, edges: Any, nodes: Any, options: ReadOptions) -> Input:
-    """Of the options, only the encoding applies to the nodes: the others describe the edges."""
-    rows, of_nodes = read_rows(backend, edges, options), ReadOptions(encoding=options.encoding)
+    """The options describe the edges. Only the encoding and `id_column` apply to the nodes."""
+    if nodes is None and options.id_column is not None:
+        raise InputError("--id-column is for the table of --nodes. Give that too, or leave it out.")
+    of_nodes = ReadOptions(encoding=options.encoding, id_column=options.id_column)
+    rows = read_rows(backend, edges, replace(options, id_column=None))
     more = None if nodes is None else read_rows(backend, nodes, of_nodes, of_nodes=True)
     return Input(rows, more, options, (path_of(edges), path_of(nodes)))
 
@@ -70,6 +82,21 @@ def read_rows(
     backend: Backend, source: Any, options: ReadOptions, of_nodes: bool = False
 ) -> EdgeRows:
     """Of a table, a file, a folder or a glob. Only the start of each file is read at once."""
+    rows = _plain_rows(backend, source, options, of_nodes)
+    for doubt in rows.guess.doubts:
+        warn(doubt)
+    if rows.may_span_lines:
+        again = replace(options, by_records=True)
+        rows = rows._replace(by_records=partial(read_rows, backend, source, again, of_nodes))
+    if options.min_weight is not None:
+        rows = rows.then(partial(above_weight, options.min_weight))
+    if options.bipartite:
+        rows = rows.then(partial(as_two_kinds, (rows.guess.src, rows.guess.dst)))
+        rows = rows._replace(id_type="string", ids_from_text=False)
+    return rows
+
+
+def _plain_rows(backend: Backend, source: Any, options: ReadOptions, of_nodes: bool) -> EdgeRows:
     files, reader, path = backend.files, backend.reader, path_of(source)
     if path is None:
         return rows_of_table(table_of_frame(reader, source), options, of_nodes)
@@ -77,7 +104,7 @@ def read_rows(
         return rows_of_table(reader.source_table(other, path), options, of_nodes)
     listing = list_files(files, path)
     if count := listing.uncommitted:
-        log.warning("%s: left out files that its stream never committed: %d", listing.name, count)
+        warn(f"{listing.name}: left out files that its stream never committed: {count}")
     contents = _contents(files, listing.entries)
     first = next(contents, None)
     if first is None:
@@ -86,7 +113,7 @@ def read_rows(
     entry, is_alone = listing.entries[0], len(listing.entries) == 1
     if is_alone and unpacking.needs_unpacking(first[1]):
         return _read_on_driver(backend, entry, options, of_nodes)
-    kind = options.format or _detect(*first, options)
+    kind = _detect(*first, options)
     if kind == "json" and (encoding := _head(*first, options).encoding) != "utf-8":
         raise InputError(f"{first[0]} is in {encoding}, but JSON must be UTF-8. Save it so.")
     if kind in FILE_TABLES:
@@ -94,9 +121,11 @@ def read_rows(
     if kind == "text":
         heads = (_head(*item, options) for item in chain([first], contents))
         return _read_text(reader, listing, heads, options, of_nodes)
-    _require_graph(first[0], kind, is_alone, options, of_nodes)
+    if not is_alone:
+        raise InputError(f"{first[0]} is in {kind} format, which is read whole. Give it alone.")
     if kind in DOCUMENTS:
-        return _read_on_driver(backend, entry, options, of_nodes)
+        return _read_on_driver(backend, entry, options, of_nodes, _limit(kind))
+    _require_graph(first[0], kind, options, of_nodes)
     return _BY_LINE[kind](graph_files.StoredLines(reader, _head(*first, options), entry), options)
 
 
@@ -107,8 +136,10 @@ def first_head(backend: Backend, path: str, options: ReadOptions) -> Head | None
     first = next(_contents(backend.files, list_files(backend.files, path).entries[:1]), None)
     if first is None or columnar_format(first[1]) or unpacking.needs_unpacking(first[1]):
         return None
+    if is_json_document(first[1]):
+        return None
     head = _head(*first, options)
-    return None if head.lines[:1] and head.lines[0].startswith('{"') else head
+    return None if head.lines[:1] and head.lines[0].startswith(('{"', '[{"')) else head
 
 
 def _other_source(backend: Backend, path: str, options: ReadOptions) -> str | None:
@@ -122,38 +153,55 @@ def _other_source(backend: Backend, path: str, options: ReadOptions) -> str | No
 
 
 def _detect(name: str, content: bytes, is_whole: bool, options: ReadOptions) -> str:
-    # GraphML may be all on one line, longer than any line of a table.
-    kind = columnar_format(content) or ("graphml" if is_graphml(content) else None)
-    return kind or text_format(_head(name, content, is_whole, options))
+    # XML and JSON may be all on one line, longer than any line of a table.
+    if options.format in (None, "json") and is_json_document(content):
+        return WHOLE_JSON
+    if kind := options.format or columnar_format(content) or xml_format(content):
+        return kind
+    head = _head(name, content, is_whole, options)
+    kind = text_format(head)
+    if kind != "text" or options.given_columns or options.second:
+        return kind
+    if suffix_of(name) == "sif":
+        return "sif"
+    return "matrix" if is_named_matrix(head, options.separator) else kind
 
 
-def _require_graph(
-    name: str, kind: str, is_alone: bool, options: ReadOptions, of_nodes: bool
-) -> None:
-    if of_nodes or options.second_names:
+def _require_graph(name: str, kind: str, options: ReadOptions, of_nodes: bool) -> None:
+    if of_nodes or options.second:
         raise InputError(f"{name} is a graph in {kind} format. Give a table of nodes.")
-    if not is_alone:
-        raise InputError(f"{name} is a whole graph in {kind} format. Give that file alone.")
     if options.src or options.dst:
         raise InputError(f"{name} is in {kind} format, which has no columns for --src and --dst.")
+    if options.bipartite:
+        raise InputError(f"{name} names each node once already. Leave out --bipartite.")
+
+
+def _limit(kind: str) -> int:
+    return unpacking.MOST_BYTES if kind == "npz" else unpacking.MOST_MARKUP_BYTES
 
 
 def _read_on_driver(
-    backend: Backend, entry: Entry, options: ReadOptions, of_nodes: bool
+    backend: Backend, entry: Entry, options: ReadOptions, of_nodes: bool, limit: int | None = None
 ) -> EdgeRows:
-    unpacking.require_within(entry.path.shown, entry.size)
+    unpacking.require_within(entry.path.shown, entry.size, limit)
     name, content = unpacking.unpacked(entry.path.shown, backend.files.read_bytes(entry.path))
     start = name, content[:HEAD_BYTES], len(content) <= HEAD_BYTES
     is_npz = content.startswith(b"PK") and b".npy" in content[:100]
-    kind = options.format or ("npz" if is_npz else _detect(*start, options))
+    kind = "npz" if is_npz and not options.format else _detect(*start, options)
     if kind in FILE_TABLES:
         raise InputError(f"{name} is {FILE_TABLES[kind]} in an archive. Unpack it.")
-    if kind != "text":
-        _require_graph(name, kind, True, options, of_nodes)
     if kind in DOCUMENTS:
-        if kind != "npz":
-            unpacking.require_within(name, len(content), unpacking.MOST_MARKUP_BYTES)
-        return graph_files.read_whole(backend.reader, kind, name, content, options)
+        unpacking.require_within(name, len(content), _limit(kind))
+        found = read_document(kind, name, content, options)
+        if not isinstance(found, Document):
+            table = table_in_memory(
+                backend.reader, f"{name}: JSON", found.column_names, found.columns
+            )
+            return rows_of_table(table, options, of_nodes)
+        _require_graph(name, kind, options, of_nodes)
+        return graph_files.rows_of_document(backend.reader, kind, name, found, options)
+    if kind != "text":
+        _require_graph(name, kind, options, of_nodes)
     lines = graph_files.UnpackedLines(backend.reader, _head(*start, options), content)
     if kind in _BY_LINE:
         return _BY_LINE[kind](lines, options)
@@ -182,7 +230,8 @@ def _text_rows(reader: Reader, name: str, scans: dict[Layout, Scan], of_nodes: b
         return EdgeRows([reader.from_driver(SCHEMA.empty_table())], "string", ids_from_text=True)
     log.info("Reading %s: %s", name, " | ".join(dict.fromkeys(map(Layout.describe, scans))))
     parsed = [scan.then(weightless) if of_nodes else scan for scan in scans.values()]
-    return EdgeRows(parsed, "string", ids_from_text=True)
+    by_line = not all(layout.by_records for layout in scans)
+    return EdgeRows(parsed, "string", True, guess=next(iter(scans)).guess, may_span_lines=by_line)
 
 
 def _contents(files: Files, entries: list[Entry]) -> Iterator[tuple[str, bytes, bool]]:

@@ -1,12 +1,13 @@
 """Tables that a caller hands over: Spark's, pandas' or Arrow's."""
 
 from typing import Any
+from uuid import UUID
 
 import pyarrow as pa
 
 from hclust.errors import InputError
 from hclust.formats.scans import Scan
-from hclust.formats.typed import Field, TypedTable, field_of
+from hclust.formats.typed import MIXED, Field, TypedTable, field_of
 from hclust.workflows.backend import Reader
 
 
@@ -42,14 +43,16 @@ def table_in_memory(reader: Reader, name: str, names: list[str], columns: list[A
         return reader.from_driver(pa.table({f"c{at}": own for at, own in enumerate(plain)}))
 
     fields = [
-        Field(own, "mixed") if column is None else field_of(own, column.type)
+        Field(own, MIXED) if column is None else field_of(own, column.type)
         for own, column in zip(names, columns, strict=True)
     ]
     return TypedTable(name, fields, select)
 
 
 def _from_pandas(column: Any) -> Any:
+    if column.dtype == object and any(isinstance(own, UUID) for own in column.dropna()[:1]):
+        column = column.map(str, na_action="ignore")
     try:
         return pa.array(column, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
+    except (pa.ArrowException, OverflowError, TypeError):
         return None

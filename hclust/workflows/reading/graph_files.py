@@ -1,4 +1,4 @@
-"""Matrix Market and METIS, which tasks parse, and the files that the driver reads whole."""
+"""Matrix Market, METIS and SIF, which tasks parse, and the files that the driver reads whole."""
 
 import logging
 from functools import partial
@@ -7,16 +7,18 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hclust.columns.choice import Guess, unused_weight
 from hclust.errors import InputError
-from hclust.formats.documents import MOST_DECLARED_NODES, read_document
 from hclust.formats.head import Head
 from hclust.formats.layout import Layout
 from hclust.formats.lines import decoded, line_ends, split_lines
 from hclust.formats.matrix_market import detect_matrix
 from hclust.formats.metis import Metis, detect_metis
 from hclust.formats.options import ReadOptions
-from hclust.formats.rows import SCHEMA, Row, as_batch, bad_row, parse_lines, rows_by_line
+from hclust.formats.parsed import MOST_DECLARED_NODES, Document
+from hclust.formats.rows import SCHEMA, Row, as_batch, bad_row, parse_runs, rows_by_line
 from hclust.formats.scans import Batches, EdgeRows, Scan
+from hclust.formats.sif import sif_rows, sif_separator
 from hclust.storage.files import Entry
 from hclust.workflows.backend import Reader
 
@@ -35,7 +37,7 @@ class StoredLines(NamedTuple):
     def as_table(self, layout: Layout) -> Scan:
         return self.reader.text(self.head.name, [self.entry], layout)
 
-    def numbered(self, comment: str) -> Scan:
+    def numbered(self, comment: str | None) -> Scan:
         return self.reader.numbered_lines([self.entry], self.head, comment)
 
 
@@ -51,10 +53,14 @@ class UnpackedLines(NamedTuple):
         return len(self.content)
 
     def as_table(self, layout: Layout) -> Scan:
-        scan = self.reader.from_driver(pa.table({"line": self._lines()[layout.opening_lines :]}))
+        lines = self._lines()
+        if layout.by_records:
+            rows = parse_runs([lines], layout, self.head.name, opens_file=True)
+            return self.reader.from_driver(pa.Table.from_batches(rows, SCHEMA))
+        scan = self.reader.from_driver(pa.table({"line": lines[layout.opening_lines :]}))
         return scan.then(partial(_parse_table, layout, self.head.name))
 
-    def numbered(self, comment: str) -> Scan:
+    def numbered(self, comment: str | None) -> Scan:
         lines = decoded(self._lines(), self.head.encoding, comment)
         return self.reader.from_driver(pa.table({"number": range(len(lines)), "line": lines}))
 
@@ -65,14 +71,22 @@ class UnpackedLines(NamedTuple):
 Lines = StoredLines | UnpackedLines
 
 
-def read_whole(
-    reader: Reader, kind: str, name: str, content: bytes, options: ReadOptions
+def rows_of_document(
+    reader: Reader, kind: str, name: str, document: Document, options: ReadOptions
 ) -> EdgeRows:
-    document = read_document(kind, name, content, options)
     weight = f"weight = {document.weight}" if document.weight else "unweighted"
     unused = f"; numeric but unused: {', '.join(document.unused)}" if document.unused else ""
     log.info("Reading %s: %s, on the driver; %s%s", name, kind, weight, unused)
-    return EdgeRows([reader.from_driver(document.rows)], "string", True, document.directions)
+    guess = Guess().doubting(None if document.weight else unused_weight(document.unused, options))
+    return EdgeRows([reader.from_driver(document.rows)], "string", True, document.directions, guess)
+
+
+def read_sif(lines: Lines, options: ReadOptions) -> EdgeRows:
+    if options.weight is not None or options.min_weight is not None:
+        raise InputError(f"{lines.head.name} is SIF, which has no weights to choose or to filter.")
+    log.info("Reading %s: SIF, unweighted", lines.head.name)
+    parse = partial(sif_rows, lines.head.name, sif_separator(lines.head))
+    return EdgeRows([lines.numbered(None).then(partial(rows_by_line, parse))], "string", True)
 
 
 def read_matrix(lines: Lines, options: ReadOptions) -> EdgeRows:
@@ -115,8 +129,7 @@ def _as_loops(batches: Batches) -> Batches:
 
 
 def _parse_table(layout: Layout, name: str, batches: Batches) -> Batches:
-    for batch in batches:
-        yield from parse_lines(batch.column(0), layout, name)
+    return parse_runs((batch.column(0) for batch in batches), layout, name, opens_file=False)
 
 
 def _metis_rows(metis: Metis, is_weighted: bool, number: int, line: str) -> list[Row]:

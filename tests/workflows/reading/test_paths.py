@@ -158,7 +158,7 @@ def test_files_are_merged_by_their_columns_names(backend, tmp_path):
     write(tmp_path / "1.parquet", {"dst": [4], "src": [3]})
     assert [row[:2] for row in rows_at(backend, tmp_path)] == [(1, 2), (3, 4)]
     write(tmp_path / "2.parquet", {"src": ["x"], "dst": [2]})
-    with pytest.raises(InputError, match="columns differ in type"):
+    with pytest.raises(InputError, match="files differ in type"):
         rows_at(backend, tmp_path)
 
 

@@ -1,0 +1,44 @@
+"""The types of the public functions' arguments. They are text, so that they import nothing."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+if TYPE_CHECKING:
+    import igraph
+    import networkx
+    import numpy
+    import pandas
+    import pyarrow
+    import pyspark.sql
+    import scipy.sparse
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Table: TypeAlias = "pandas.DataFrame | pyarrow.Table | pyspark.sql.DataFrame"
+GraphLike: TypeAlias = (
+    "scipy.sparse.sparray | scipy.sparse.spmatrix | numpy.ndarray | networkx.Graph | igraph.Graph"
+    " | pandas.DataFrame | pyarrow.Table"
+)
+Labels: TypeAlias = "Iterable[object] | Mapping[Hashable, object] | pandas.Series"
+"""A label for each node in turn, a mapping from ids to labels, or the ids of each community."""
+Session: TypeAlias = "pyspark.sql.SparkSession"
+
+Method: TypeAlias = Literal[
+    "hybrid",
+    "leiden",
+    "hlp",
+    "louvain",
+    "paris",
+    "faststep",
+    "ravasz",
+    "girvan-newman",
+    "greedy-modularity",
+    "spectral",
+]
+VoteName: TypeAlias = Literal["majority", "weighted", "apm", "modularity"]
+Linkage: TypeAlias = Literal["single", "average", "complete"]
+Propagation: TypeAlias = Literal["blocks", "graphframes"]
+DuplicateRule: TypeAlias = Literal["sum", "max"]
+RunnerName: TypeAlias = Literal["auto", "local", "spark"]
+Order: TypeAlias = Literal["llp", "random", "id"]
+LabelLayout: TypeAlias = Literal["rows", "lines"]

@@ -1,0 +1,70 @@
+"""Holding a guess against the data. If it fails and other columns could serve, the run stops."""
+
+from hclust.columns.choice import Guess, listed
+from hclust.errors import InputError, warn
+
+# In fewer rows than these, a sign may be chance.
+LONG_TABLE, SHORT_TABLE = 20, 5
+FEW_VALUES = 2
+# Two sets of ids match badly if less than this share of the smaller is in the other.
+FEW_MATCHES = 0.5
+
+NAME_THE_ENDS = "Name the ends of the edges with --src and --dst."
+TWO_KINDS = "If they are two kinds of node, give --bipartite; if they are one, --no-bipartite."
+
+
+def check_ends(
+    guess: Guess,
+    rows: int,
+    values: tuple[int, int],
+    shared: int,
+    ways_out: tuple[str, str] = (NAME_THE_ENDS, TWO_KINDS),
+) -> None:
+    """`values` counts each end's ids, and `shared` those of both. Large counts may fall short."""
+    both = f"{guess.src!r} and {guess.dst!r}"
+    if guess.is_weak and rows >= LONG_TABLE and min(values) <= FEW_VALUES:
+        name, count = guess.src if values[0] <= FEW_VALUES else guess.dst, min(values)
+        amount = "one value" if count == 1 else f"{count} values"
+        sign = (
+            f"The ends were guessed to be {both}, but {name!r} has only {amount} in {rows:,} rows."
+        )
+        _fail(sign, guess, ways_out[0], stops=bool(guess.others))
+    elif guess.must_overlap and guess.others and rows >= SHORT_TABLE and not shared:
+        sign = f"The ends were guessed to be {both}, but they have no id in common."
+        _fail(sign, guess, ways_out[0], stops=len(guess.others) > 1)
+    elif guess.are_two_kinds and shared > 1:
+        warn(f"The columns {both} have ids in common, and each is read as one node. {ways_out[1]}")
+
+
+def check_nodes(guess: Guess, nodes: int, listed_ids: int, shared: int) -> None:
+    """The counts are of one sample of the graph's ids and of those that --nodes lists."""
+    if guess.is_weak and match_badly(nodes, listed_ids, shared):
+        how_many, verb = ("Few of the ids", "are") if shared else ("No id", "is")
+        sign = f"{how_many} of --nodes, read from {guess.src!r}, {verb} in any edge."
+        _fail(sign, guess, "Name or confirm the column of ids with --id-column.", stops=False)
+
+
+def check_labels(guess: Guess, name: str, rows: int, labels: int) -> None:
+    if guess.is_weak and labels == rows >= SHORT_TABLE:
+        sign = f"{name}: the labels were guessed to be in {guess.dst!r}, but every row has its own."
+        _fail(sign, guess, "Name their column with --label-column.", stops=bool(guess.others))
+
+
+def check_matches(what: str, nodes: int, others: int, shared: int) -> None:
+    """Of a clustering's nodes, and the ids of `what`: a truth, a list of names or the like."""
+    if match_badly(nodes, others, shared):
+        warn(
+            f"Only {shared:,} of the {others:,} ids of {what} are among the {nodes:,} nodes. "
+            "Check that both write their ids alike, or choose the column with --id-column."
+        )
+
+
+def match_badly(ours: int, theirs: int, shared: int) -> bool:
+    return shared < FEW_MATCHES * min(ours, theirs)
+
+
+def _fail(sign: str, guess: Guess, way_out: str, stops: bool) -> None:
+    others = f" The other columns are: {listed(guess.others)}." if guess.others else ""
+    if stops:
+        raise InputError(f"{sign}\n{way_out}{others}")
+    warn(f"{sign} {way_out}{others}")

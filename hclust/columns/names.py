@@ -1,0 +1,163 @@
+"""What a column's name says of its role."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+Pair = tuple[int, int]
+
+# In order of preference, and in the form that `plain_name` gives.
+_END_NAMES = [
+    ("src", "dst"),
+    ("source", "target"),
+    ("start", "end"),
+    ("from", "to"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("src", "trg"),
+    ("src", "target"),
+    ("origin", "destination"),
+    ("origin", "dest"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("parent", "child"),
+    ("head", "tail"),
+    ("row", "col"),
+    ("u", "v"),
+    ("i", "j"),
+]
+_ID_SUFFIXES = ("id", "nodeid", "", "node", "vertex", "name")
+_SIDES = [("l", "r"), ("left", "right"), ("x", "y"), ("ltable", "rtable")]
+_NODE_NAMES = ["id", "nodeid", "node", "vertexid", "vertex", "nodes", "ids", "uniqueid"]
+_WEIGHT_NAMES = ["weight", "weights", "edgeweight", "combinedscore", "wt", "w", "value", "count"]
+_LINKAGE_WEIGHT = "matchprobability"
+SECOND_NAMES = {
+    "label": [
+        # Gephi's `Label` is a display name, and its communities are beside it.
+        *("modularityclass", "label", "community", "cluster", "class", "group", "truth"),
+        *("category", "value", "clusterid", "communityid", "groupid", "membership", "partition"),
+    ],
+    "name": ["name", "title", "label", "displayname"],
+}
+ROW_NUMBERS = ("", "unnamed0")
+_NEVER_AN_END = re.compile(r"|unnamed0|index|indexlevel0|edgeid|key|type|label|time(stamp)?|date")
+_TYPE_SUFFIX = re.compile(r":(int|long|short|byte|float|double|string)(\(\w+\))?$")
+_MEASURES = re.compile(
+    r"rating|score|similarity|sim|probability|prob|strength|confidence|amount|quantity|qty|freq"
+    r"|frequency|correlation|plays|clicks|weight|count"
+)
+_ID_WORDS = {"id", "ids", "uid", "uuid", "guid", "key", "idx", "index", "code"}
+_NODE_WORDS = re.compile(
+    r"node|vertex|user|item|person|author|actor|gene|protein|page|account|customer|product|word"
+    r"|city|entity|record|interactor"
+)
+# Such a word names a part in a relation, and no kind of thing.
+_ROLE_WORDS = re.compile(
+    r"(friend|follow|neighbo|parent|child|manager|other|partner|contact|peer|dest|link|ref)\w*"
+    r"|left|right|first|second|source|target|src|dst|from|to|origin|sender|receiver|recipient"
+    r"|citing|cited|winner|loser|ego|alter|head|tail|start|end|subject|object|bait|prey"
+)
+
+
+def plain_name(name: str) -> str:
+    """A name without case, punctuation, and the annotations of Neo4j and Neptune."""
+    name = _TYPE_SUFFIX.sub("", name.lower())
+    name = re.sub(r"^.*(:(?:start_|end_)?id)(\(.*\))?$", r"\1", name)
+    return re.sub(r"[\W_]", "", name)
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def named_ends(names: Sequence[str]) -> Iterator[Pair]:
+    """Pairs of columns with the names that graph tools give to an edge's two ends."""
+    plain = [plain_name(name) for name in names]
+    for src, dst in _END_NAMES:
+        for suffix in _ID_SUFFIXES:
+            for pair in ((src + suffix, dst + suffix), (suffix + src, suffix + dst)):
+                if pair[0] in plain and pair[1] in plain:
+                    yield plain.index(pair[0]), plain.index(pair[1])
+
+
+def twins(names: Sequence[str]) -> Iterator[Pair]:
+    """Pairs of columns named like `protein1` and `protein2`, or `gene_a` and `gene_b`."""
+    plain = [plain_name(name) for name in names]
+    for position, name in enumerate(plain):
+        twin = name[:-1] + {"1": "2", "a": "b"}.get(name[-1:], "?")
+        if name[:-1].isalpha() and twin in plain:
+            yield position, plain.index(twin)
+
+
+def sides(names: Sequence[str]) -> dict[str, Pair]:
+    """By their stem, pairs named as record linkage names them: `id_l` and `id_r`."""
+    words, found = [words_of(name) for name in names], dict[str, Pair]()
+    for position, own in enumerate(words):
+        for left, right in _SIDES if len(own) > 1 else ():
+            if own[-1] == left and (other := [*own[:-1], right]) in words:
+                found["_".join(own[:-1])] = position, words.index(other)
+            elif own[0] == left and (other := [right, *own[1:]]) in words:
+                found["_".join(own[1:])] = position, words.index(other)
+    return found
+
+
+def linked_ids(names: Sequence[str]) -> list[Pair]:
+    """Those of the `sides` that hold ids, with the plainest name first."""
+    pairs = sides(names)
+    stems = sorted(filter(names_an_id, pairs), key=lambda stem: known_node([stem]) is None)
+    return [pairs[stem] for stem in stems]
+
+
+def known_ends(names: Sequence[str]) -> Pair | None:
+    return next(named_ends(names), None) or next(iter(linked_ids(names)), None)
+
+
+def twin_ends(names: Sequence[str]) -> Pair | None:
+    return next(twins(names), None)
+
+
+def known_node(names: Sequence[str]) -> int | None:
+    return first_named(names, _NODE_NAMES)
+
+
+def known_weight(names: Sequence[str]) -> int | None:
+    return first_named(names, [*_WEIGHT_NAMES[:3], _LINKAGE_WEIGHT, *_WEIGHT_NAMES[3:]])
+
+
+def first_named(names: Sequence[str], wanted: Sequence[str]) -> int | None:
+    plain = [plain_name(name) for name in names]
+    return next((plain.index(name) for name in wanted if name in plain), None)
+
+
+def names_an_end(name: str) -> bool:
+    return any(plain_name(name) in pair for pair in _END_NAMES[:4])
+
+
+def names_an_id(name: str) -> bool:
+    return bool(_ID_WORDS.intersection(words_of(name)))
+
+
+def names_a_node(name: str) -> bool:
+    return names_an_id(name) or any(map(_NODE_WORDS.fullmatch, words_of(name)))
+
+
+def names_a_measure(name: str) -> bool:
+    """Whether it could be meant as a weight, though it is not taken for one unasked."""
+    return not names_an_id(name) and any(map(_MEASURES.fullmatch, words_of(name)))
+
+
+def may_be_an_end(name: str) -> bool:
+    return known_weight([name]) is None and not _NEVER_AN_END.fullmatch(plain_name(name))
+
+
+def are_two_kinds(src: str, dst: str) -> bool:
+    """As `user_id` and `item_id` are, and `caller` and `callee` are not."""
+    ours, theirs = (
+        {word for word in words_of(name) if len(word) > 1 and word.isalpha()} - _ID_WORDS - {"name"}
+        for name in (src, dst)
+    )
+    is_one = ours & theirs or plain_name(src)[:4] == plain_name(dst)[:4]
+    return (
+        bool(ours and theirs) and not is_one and not any(map(_ROLE_WORDS.fullmatch, ours | theirs))
+    )

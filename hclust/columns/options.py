@@ -1,0 +1,83 @@
+"""What the user says about the columns of a table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+from hclust.errors import InputError
+from hclust.options import flag, require_switches
+
+Column = str | int
+"""A column's name, or its position from 1."""
+End = Column | Sequence[Column]
+"""One column, or several: a list, or their names joined by commas."""
+
+LABELS, NAMES = "label", "name"
+
+
+@dataclass(frozen=True)
+class ColumnOptions:
+    """None leaves a choice to the reader."""
+
+    src: End | None = None
+    dst: End | None = None
+    weight: Column | None = None
+    unweighted: bool = False
+    bipartite: bool | None = field(default=None, kw_only=True)
+    min_weight: float | None = field(default=None, kw_only=True)
+    id_column: End | None = field(default=None, kw_only=True)
+    label_column: Column | None = field(default=None, kw_only=True)
+    second: str | None = field(default=None, kw_only=True)
+    """LABELS or NAMES, for a table that gives each id one of those."""
+
+    def __post_init__(self) -> None:
+        require_switches(unweighted=self.unweighted, bipartite=self.bipartite)
+        for name in ("src", "dst", "id_column", "weight", "label_column"):
+            self._require_columns(name, may_be_several=name not in ("weight", "label_column"))
+        for name in ("weight", "min_weight"):
+            if self.unweighted and getattr(self, name) is not None:
+                raise InputError(
+                    f"{flag(name)} and --unweighted contradict each other. Give one of them."
+                )
+        given = [str(own) for own in self.given.values() if own is not None]
+        if len(set(given)) < len(given):
+            raise self.same_column()
+        if (least := self.min_weight) is not None:
+            if not (isinstance(least, Real) and 0 <= float(least) < math.inf):
+                raise InputError(f"--min-weight must be a finite number, 0 or more; got {least!r}.")
+            object.__setattr__(self, "min_weight", float(least))
+
+    @property
+    def given(self) -> dict[str, End | None]:
+        """By flag, the two columns that make a row, and then its weight if it may have one."""
+        if self.second:
+            return {"--id-column": self.id_column, "--label-column": self.label_column}
+        return {"--src": self.src, "--dst": self.dst, "--weight": self.weight}
+
+    @property
+    def given_columns(self) -> list[str]:
+        return [str(part) for own in self.given.values() for part in parts_of(own)]
+
+    def same_column(self) -> InputError:
+        *others, last = self.given
+        return InputError(f"{', '.join(others)} and {last} must name different columns.")
+
+    def _require_columns(self, name: str, may_be_several: bool) -> None:
+        if (given := getattr(self, name)) is None:
+            return
+        is_list = may_be_several and isinstance(given, list | tuple) and len(given) > 0
+        parts = given if is_list else [given]
+        if not all(isinstance(own, str | Integral) and type(own) is not bool for own in parts):
+            raise InputError(
+                f"{flag(name)} must be a column's name, or its position from 1; got {given!r}."
+            )
+        # NumPy's numbers would not go into JSON.
+        plain = tuple(own if isinstance(own, str) else int(own) for own in parts)
+        object.__setattr__(self, name, plain if is_list else plain[0])
+
+
+def parts_of(given: End | None) -> list[Column]:
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",")]
+    return [] if given is None else [given] if isinstance(given, int) else list(given)

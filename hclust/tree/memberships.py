@@ -1,0 +1,149 @@
+"""Clusterings and names as a caller holds them in memory.
+
+Ids are matched as text, as they are in files and on Spark: 7, 7.0 and "7" are one node.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import pandas as pd
+
+from hclust.calls import wrong_kind
+from hclust.columns.checks import check_labels
+from hclust.columns.choice import choose_columns
+from hclust.columns.options import LABELS, NAMES, ColumnOptions
+from hclust.errors import InputError, warn
+from hclust.tree.tree import Tree
+
+_SEVERAL = list | set | frozenset | np.ndarray
+_FORMS = "a label for each node, a mapping from ids to labels, or the ids of each community"
+Rows = Iterable[tuple[Any, Any]]
+
+
+def as_text(node: Any) -> str:
+    if isinstance(node, float | np.floating) and node.is_integer():
+        return str(int(node))
+    if isinstance(node, tuple):
+        return f"({', '.join(map(as_text, node))})"
+    return str(UUID(bytes=node) if isinstance(node, bytes) and len(node) == 16 else node)
+
+
+def memberships(
+    clustering: Any, ids: Sequence[Hashable] | None = None, name: str = "truth"
+) -> pd.DataFrame:
+    """Rows of `id` and `label`. Labels in turn are those of `ids`, or else of 0, 1 and so on."""
+    rows = pd.DataFrame(list(_rows(clustering, ids, name)), columns=["id", "label"], dtype=object)
+    rows = rows.dropna()
+    return rows.assign(id=rows["id"].map(as_text)).infer_objects().drop_duplicates()
+
+
+def as_table(clustering: Any) -> pd.DataFrame:
+    """To go beside a clustering in storage, whose nodes come in no order."""
+    clustering = settled(clustering)
+    if is_in_turn(clustering):
+        warn_of_turns()
+    rows = memberships(clustering)
+    is_plain = pd.api.types.is_integer_dtype(rows["label"])
+    return rows if is_plain else rows.assign(label=rows["label"].factorize()[0])
+
+
+def names_by_id(names: Any, ids: Sequence[Hashable] | None = None) -> dict[str, str]:
+    names = settled(names)
+    if isinstance(names, pd.DataFrame):
+        rows = _of_table(names, NAMES)
+    elif isinstance(names, Mapping | pd.Series):
+        is_by_row = isinstance(names, pd.Series) and names.index.equals(pd.RangeIndex(len(names)))
+        # A plain Series of names for a graph whose ids are no row numbers.
+        is_by_row = (
+            is_by_row and ids is not None and not all(as_text(own).isdecimal() for own in ids)
+        )
+        rows = _in_turn(list(names), ids, "name") if is_by_row else names.items()
+    elif isinstance(names, list | np.ndarray):
+        rows = zip(range(len(names)) if ids is None else ids, names, strict=False)
+        if ids is not None and len(names) != len(ids):
+            warn(f"There are {len(names):,} names for {len(ids):,} nodes. Give a mapping by id.")
+    else:
+        raise wrong_kind("names", "a name for each node, or a mapping from ids to names", names)
+    return {as_text(node): str(name) for node, name in rows if name is not None and name == name}
+
+
+def settled(clustering: Any) -> Any:
+    """In a form that can be looked at twice."""
+    if isinstance(clustering, np.ndarray) and clustering.shape[1:] == (1,):
+        return clustering.ravel()
+    if hasattr(clustering, "to_pandas"):
+        clustering = clustering.to_pandas()
+    if isinstance(clustering, pd.DataFrame):
+        return clustering.iloc[:, 0] if clustering.shape[1] == 1 else clustering
+    if type(clustering).__name__ == "VertexClustering":
+        return clustering.membership
+    is_kept = isinstance(clustering, Mapping | pd.Series | np.ndarray | str | bytes)
+    return list(clustering) if isinstance(clustering, Iterable) and not is_kept else clustering
+
+
+def is_in_turn(clustering: Any) -> bool:
+    """Whether a settled clustering is only labels, with no ids."""
+    is_list = isinstance(clustering, list | np.ndarray) and getattr(clustering, "ndim", 1) > 0
+    return is_list and not all(isinstance(own, _SEVERAL | tuple) for own in clustering)
+
+
+def warn_of_turns() -> None:
+    warn(
+        "One clustering is a plain array, so its nodes are taken to have the ids 0, 1, 2 and so "
+        "on. Unless they do, give the Tree itself, or dict(zip(tree.ids, labels))."
+    )
+
+
+def _rows(clustering: Any, ids: Sequence[Hashable] | None, name: str) -> Rows:
+    if isinstance(clustering := settled(clustering), Tree):
+        return zip(clustering.ids, clustering.cut(), strict=True)
+    if isinstance(clustering, pd.DataFrame):
+        return _of_table(clustering, LABELS)
+    if isinstance(clustering, Mapping | pd.Series):
+        return _of_mapping(list(clustering.items()), ids)
+    if not isinstance(clustering, list | np.ndarray) or not getattr(clustering, "ndim", 1):
+        raise wrong_kind(name, _FORMS, clustering)
+    if is_in_turn(clustering):
+        return _in_turn(clustering, ids, "label")
+    are_pairs = ids is not None and all(len(own) == 2 for own in clustering)
+    if are_pairs and _covered((next(iter(own)) for own in clustering), ids) == len(ids or ()):
+        return [tuple(own) for own in clustering]
+    return ((node, label) for label, members in enumerate(clustering) for node in members)
+
+
+def _in_turn(values: Sequence[Any] | np.ndarray, ids: Sequence[Hashable] | None, what: str) -> Rows:
+    if ids is not None and len(ids) != len(values):
+        raise InputError(f"Expected a {what} for each of {len(ids)} nodes; got {len(values)}.")
+    return zip(range(len(values)) if ids is None else ids, values, strict=True)
+
+
+def _of_mapping(items: list[tuple[Any, Any]], ids: Sequence[Hashable] | None) -> Rows:
+    """Lists are a node's labels, or a community's nodes if that covers more of the nodes."""
+    if all(isinstance(own, _SEVERAL) for _, own in items):
+        members = [(node, key) for key, own in items for node in own]
+        if _covered((node for node, _ in members), ids) > _covered((key for key, _ in items), ids):
+            return members
+        # networkx's generators give each node the set of its whole community.
+        if all(isinstance(own, set | frozenset) and key in own for key, own in items):
+            return ((key, frozenset(own)) for key, own in items)
+    return (
+        (key, label)
+        for key, own in items
+        for label in (own if isinstance(own, _SEVERAL) else [own])
+    )
+
+
+def _covered(nodes: Iterable[Any], ids: Sequence[Hashable] | None) -> int:
+    texts = set(map(as_text, nodes))
+    return len(texts if ids is None else texts.intersection(map(as_text, ids)))
+
+
+def _of_table(table: pd.DataFrame, second: str) -> Rows:
+    columns, guess = choose_columns(list(map(str, table.columns)), ColumnOptions(second=second))
+    nodes, values = table.iloc[:, columns.src[-1]], table.iloc[:, columns.dst[0]]
+    for doubt in guess.doubts:
+        warn(doubt)
+    check_labels(guess, "The DataFrame", len(table), values.nunique())
+    return zip(nodes, values, strict=True)

@@ -1,0 +1,58 @@
+import json
+
+import pandas as pd
+import pytest
+
+from hclust.cli.main import main
+from tests.cases import base
+
+
+class Command:
+    """`hclust`, on the runner of the test."""
+
+    def __init__(self, folder, capsys):
+        self.folder, self.out, self._capsys = folder, folder / "out", capsys
+
+    def save(self, name, content):
+        path = self.folder / name
+        if not isinstance(content, pd.DataFrame):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        elif name.endswith(".parquet"):
+            content.to_parquet(path)
+        else:
+            content.to_csv(path, index=False)
+        return path
+
+    def __call__(self, *words, status=0):
+        """What it printed, or the error."""
+        self._capsys.readouterr()
+        found = main(list(map(str, words)))
+        printed = self._capsys.readouterr()
+        assert found == status, printed.err
+        return printed.err if status else json.loads(printed.out or "null")
+
+    def cluster(self, path, *options):
+        """Each node's volume."""
+        self("cluster", path, self.out, "--overwrite", *options)
+        return pd.read_parquet(self.out / "nodes").set_index("id")["volume"].to_dict()
+
+    def refusal(self, path, *options):
+        return self("cluster", path, self.out, "--overwrite", *options, status=2)
+
+    def score(self, truth, *options):
+        if not self.out.exists():
+            self.cluster(self.save("base.csv", base.table()))
+        return self("evaluate", self.out, "--truth", truth, *options)
+
+    @property
+    def manifest(self):
+        return json.loads((self.out / "manifest.json").read_text())
+
+    @property
+    def warnings(self):
+        return " ".join(self.manifest["warnings"])
+
+
+@pytest.fixture
+def run(backend, tmp_path, capsys):
+    return Command(tmp_path, capsys)

@@ -1,0 +1,98 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import hclust
+from hclust import InputWarning
+from tests.cases import base
+from tests.cases.base import NODES, TRUTH, word
+
+LABELS = list(TRUTH.values())
+COMMUNITIES = {label: [node for node in NODES if TRUTH[node] == label] for label in range(3)}
+
+
+def test_gephis_label_is_a_display_name(run):
+    rows = pd.DataFrame({"Id": NODES, "Label": map(word, NODES), "modularity_class": LABELS})
+    assert run.score(run.save("gephi.csv", rows))["nmi"] == 1
+
+
+def test_splinks_clusters_come_before_their_ids(run):
+    rows = pd.DataFrame({"cluster_id": LABELS, "unique_id": NODES, "name": map(word, NODES)})
+    assert run.score(run.save("clusters.csv", rows))["nmi"] == 1
+
+
+def test_a_label_for_every_row_is_a_question_whose_answer_works(run):
+    rows = pd.DataFrame({"id": NODES, "label": map(word, NODES), "team": LABELS})
+    path = run.save("teams.parquet", rows)
+    assert run.score(path, "--label-column", "team")["nmi"] == 1
+    assert "--label-column" in run("evaluate", run.out, "--truth", path, status=2)
+    assert run("compare", run.out, path, "--label-column", "team")["nmi"] == 1
+
+
+def test_lfrs_overlapping_truth_scores_as_a_community_per_line(run):
+    by_node = "".join(f"{n}\t{TRUTH[n] + 1} {'2 ' * (n == 5)}\n" for n in NODES)
+    lines = "1 2 3 4 5\n5 6 7 8 9 10\n11 12 13 14 15\n"
+    found = run.score(run.save("community.dat", by_node))
+    assert found == run.score(run.save("truth.cmty.txt", lines))
+    assert 0.5 < found["onmi"] < 1
+
+
+def test_ids_match_as_text_and_few_matches_get_a_warning(backend, tmp_path):
+    result = hclust.cluster(base.table(), tmp_path / "out")
+    for tree in (result, result.path, result.to_tree()):
+        for name in (str, float):
+            assert hclust.evaluate(tree, {name(n): own for n, own in TRUTH.items()})["nmi"] == 1
+        shifted = {node + 12: label for node, label in TRUTH.items()}
+        with pytest.warns(InputWarning, match="Only 3 of the 15 ids of the truth"):
+            hclust.evaluate(tree, shifted)
+        with pytest.warns(InputWarning, match="Only 3 of the 15 ids of the names"):
+            hclust.write_report(tree, tmp_path / "page.html", names=shifted)
+
+
+@pytest.fixture(scope="module")
+def tree():
+    return hclust.paris(
+        nx.from_pandas_edgelist(base.table().sample(frac=1, random_state=1), "src", "dst", "weight")
+    )
+
+
+def test_a_tree_brings_its_ids_and_a_plain_array_does_not(tree):
+    assert hclust.compare(tree, TRUTH)["nmi"] == hclust.compare(tree.cut(), tree)["nmi"] == 1
+    with pytest.warns(InputWarning, match="plain array"):
+        hclust.compare(tree.cut(), TRUTH)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda ids: (TRUTH[node] for node in ids),
+        lambda ids: (set(own) for own in COMMUNITIES.values()),
+        lambda ids: np.array([[TRUTH[node]] for node in ids]),
+        lambda ids: COMMUNITIES,
+        lambda ids: {node: [label] for node, label in TRUTH.items()},
+        lambda ids: {node: set(COMMUNITIES[label]) for node, label in TRUTH.items()},
+        lambda ids: TRUTH.items(),
+        lambda ids: pd.DataFrame({"node": NODES, "community": LABELS}),
+    ],
+)
+def test_every_form_of_a_truth_scores_as_the_plain_one(tree, form):
+    assert hclust.evaluate(tree, form(tree.ids)) == hclust.evaluate(tree, TRUTH)
+    assert hclust.compare(tree, form(tree.ids))["nmi"] == 1
+
+
+def test_a_tree_in_memory_takes_a_truth_from_a_file(tree, tmp_path):
+    pd.DataFrame({"who": NODES, "x": 0, "team": LABELS}).to_csv(tmp_path / "t.csv", index=False)
+    assert (
+        hclust.evaluate(tree, tmp_path / "t.csv", id_column="who", label_column="team")["nmi"] == 1
+    )
+
+
+def test_names_in_a_series_go_by_its_index(tree, tmp_path):
+    names = {node: f"name {node}" for node in reversed(NODES)}
+    for page, own in ("a", names), ("b", pd.Series(names)), ("c", [names[n] for n in tree.ids]):
+        hclust.write_report(tree, tmp_path / page, names=own)
+    assert (
+        (tmp_path / "a").read_text() == (tmp_path / "b").read_text() == (tmp_path / "c").read_text()
+    )
+    assert "name 7" in (tmp_path / "a").read_text()

@@ -1,0 +1,37 @@
+"""The manual's examples run as they stand, and print what it says."""
+
+import re
+import shlex
+import warnings
+
+import pytest
+
+from hclust import runners
+from hclust.cli.main import main
+from tests.commands import CHECKOUT
+
+PAGES = [
+    CHECKOUT / "README.md",
+    CHECKOUT / "docs/python.md",
+    *sorted(CHECKOUT.glob("docs/recipes/*.md")),
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_runs_as_written(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runners, "running_session", lambda: None)
+    (tmp_path / "hclust").symlink_to(CHECKOUT / "hclust")
+    blocks, names = re.findall(r"(?s)```(\w+)\n(.*?)```", page.read_text()), {}
+    assert "text" in dict(blocks)
+    with warnings.catch_warnings():
+        for language, code in blocks:
+            printed = capsys.readouterr()
+            assert "Warning" not in printed.err
+            if language == "text":
+                assert printed.out == code
+            elif language == "python":
+                exec(code, names)
+            else:
+                for command in re.findall(r"(?m)^(?:hclust|\./spark-submit\.sh) (.*)", code):
+                    assert main([*shlex.split(command), "--runner", "local"]) == 0
