@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hclust.columns.composite import joined_id, joined_ids
 from hclust.formats import cells as cell_rules
 from hclust.formats.cells import COMMENT_SIGNS, is_numeric, is_plain_comment, split_cells
-from hclust.formats.composite import joined_id, joined_ids
 from hclust.formats.head import MAX_LINE_BYTES, tidy
 from hclust.formats.layout import Layout
 from hclust.formats.options import SPACES

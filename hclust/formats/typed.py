@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hclust.columns.choice import choose_typed_columns, describe_columns
+from hclust.columns.composite import joined_ids
 from hclust.errors import InputError
-from hclust.formats.composite import joined_ids
 from hclust.formats.options import ReadOptions
 from hclust.formats.scans import Batches, EdgeRows, Scan
 

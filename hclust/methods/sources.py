@@ -32,8 +32,10 @@ def arcs_of_igraph(graph: Any) -> Arcs:
 
 
 def arcs_of_table(table: Any) -> Arcs:
-    """Nodes come in the order in which the rows first name them."""
+    """Nodes come in the order in which the first column, and then the second, names them."""
     import pandas as pd
+
+    from hclust.columns.composite import ids_in
 
     names = list(map(str, table.columns))
     try:
@@ -47,13 +49,17 @@ def arcs_of_table(table: Any) -> Arcs:
         warn(f"{doubt.partition('. ')[0]}. {_RENAME}")
     if table.iloc[:, [*src, *dst]].isna().any(axis=None):
         raise InputError(f"Some rows have a null in {guess.src!r} or {guess.dst!r}. Remove them.")
-    sides = [zip(*(table.iloc[:, at] for at in own), strict=True) for own in (src, dst)]
-    both = (own if len(own) > 1 else own[0] for pair in zip(*sides, strict=True) for own in pair)
-    rows, ids = pd.Series(list(both), dtype=object).factorize()
-    first, second = np.unique(rows[0::2]), np.unique(rows[1::2])
+    ends = [ids_in(table, own) for own in (src, dst)]
+    if (ends[0].dtype.kind in "iuf") != (ends[1].dtype.kind in "iuf"):
+        ends = [own.astype(str) for own in ends]
+    places, ids = pd.concat(ends).factorize()
+    rows = places.reshape(2, -1)
+    first, second = map(pd.unique, rows)
     shared = len(first) + len(second) - len(ids)
     check_ends(guess, len(table), (len(first), len(second)), shared, (_RENAME, _TWO_KINDS))
-    return _arcs(rows, np.ones(len(table)) if weight is None else table.iloc[:, weight], list(ids))
+    return _arcs(
+        rows.T, np.ones(len(table)) if weight is None else table.iloc[:, weight], ids.tolist()
+    )
 
 
 def _arcs(ends: Any, weights: Any, ids: Sequence[Hashable]) -> Arcs:

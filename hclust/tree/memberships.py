@@ -13,6 +13,7 @@ import pandas as pd
 from hclust.calls import wrong_kind
 from hclust.columns.checks import check_labels
 from hclust.columns.choice import choose_columns
+from hclust.columns.composite import ids_in
 from hclust.columns.options import LABELS, NAMES, ColumnOptions
 from hclust.errors import InputError, warn
 from hclust.tree.tree import Tree
@@ -45,8 +46,10 @@ def as_table(clustering: Any) -> pd.DataFrame:
     if is_in_turn(clustering):
         warn_of_turns()
     rows = memberships(clustering)
-    is_plain = pd.api.types.is_integer_dtype(rows["label"])
-    return rows if is_plain else rows.assign(label=rows["label"].factorize()[0])
+    if pd.api.types.is_integer_dtype(rows["label"]):
+        return rows
+    # Other labels may be of any type, and must not pass for those of an earlier cut.
+    return rows.assign(label=[f"label {code}" for code in rows["label"].factorize()[0]])
 
 
 def names_by_id(names: Any, ids: Sequence[Hashable] | None = None) -> dict[str, str]:
@@ -106,11 +109,17 @@ def _rows(clustering: Any, ids: Sequence[Hashable] | None, name: str) -> Rows:
     if not isinstance(clustering, list | np.ndarray) or not getattr(clustering, "ndim", 1):
         raise wrong_kind(name, _FORMS, clustering)
     if is_in_turn(clustering):
-        return _in_turn(clustering, ids, "label")
-    are_pairs = ids is not None and all(len(own) == 2 for own in clustering)
-    if are_pairs and _covered((next(iter(own)) for own in clustering), ids) == len(ids or ()):
+        return _one_label_each(_in_turn(clustering, ids, "label"))
+    members = [(node, label) for label, own in enumerate(clustering) for node in own]
+    if ids is None or len(ids) != len(clustering):
+        return members
+    # There are seldom as many communities as nodes, so these may be pairs, or each node's labels.
+    are_pairs = all(len(own) == 2 for own in clustering)
+    if are_pairs and _covered((next(iter(own)) for own in clustering), ids) == len(ids):
         return [tuple(own) for own in clustering]
-    return ((node, label) for label, members in enumerate(clustering) for node in members)
+    if _covered((node for node, _ in members), ids) < len(ids):
+        return _one_label_each(zip(ids, clustering, strict=True))
+    return members
 
 
 def _in_turn(values: Sequence[Any] | np.ndarray, ids: Sequence[Hashable] | None, what: str) -> Rows:
@@ -128,11 +137,12 @@ def _of_mapping(items: list[tuple[Any, Any]], ids: Sequence[Hashable] | None) ->
         # networkx's generators give each node the set of its whole community.
         if all(isinstance(own, set | frozenset) and key in own for key, own in items):
             return ((key, frozenset(own)) for key, own in items)
-    return (
-        (key, label)
-        for key, own in items
-        for label in (own if isinstance(own, _SEVERAL) else [own])
-    )
+    return _one_label_each(items)
+
+
+def _one_label_each(rows: Rows) -> Rows:
+    for node, labels in rows:
+        yield from ((node, own) for own in (labels if isinstance(labels, _SEVERAL) else [labels]))
 
 
 def _covered(nodes: Iterable[Any], ids: Sequence[Hashable] | None) -> int:
@@ -142,7 +152,7 @@ def _covered(nodes: Iterable[Any], ids: Sequence[Hashable] | None) -> int:
 
 def _of_table(table: pd.DataFrame, second: str) -> Rows:
     columns, guess = choose_columns(list(map(str, table.columns)), ColumnOptions(second=second))
-    nodes, values = table.iloc[:, columns.src[-1]], table.iloc[:, columns.dst[0]]
+    nodes, values = ids_in(table, columns.src), table.iloc[:, columns.dst[0]]
     for doubt in guess.doubts:
         warn(doubt)
     check_labels(guess, "The DataFrame", len(table), values.nunique())

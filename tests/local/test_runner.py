@@ -57,7 +57,7 @@ def test_a_stopped_run_resumes_to_the_same_tree(tmp_path, caplog, loses_a_file):
 
     with on_log_line("level 2, step", stop), pytest.raises(KeyboardInterrupt):
         run()
-    with pytest.raises(hclust.InputError, match="another --seed"):
+    with pytest.raises(hclust.InputError, match="another `seed`"):
         run(seed=1)
     if loses_a_file:
         next(tmp_path.glob("_*/hclust-scratch-*/*")).unlink()
@@ -70,7 +70,7 @@ def test_a_stopped_run_resumes_to_the_same_tree(tmp_path, caplog, loses_a_file):
 
 def test_a_run_stops_before_the_memory_is_full(tmp_path, monkeypatch):
     monkeypatch.setattr(local_backend, "this_machine", lambda: Machine(2**20, 2))
-    with pytest.raises(hclust.InputError, match=r"(?s)filled this machine.*--runner spark"):
+    with pytest.raises(hclust.InputError, match=r"(?s)filled this machine.*runner='spark'"):
         hclust.cluster(EDGES, tmp_path / "out", runner="local")
     assert not list(tmp_path.iterdir())
 

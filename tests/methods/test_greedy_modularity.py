@@ -50,7 +50,7 @@ def test_agrees_with_igraph_and_networkx_under_distinct_weights(seed, has_hubs):
     assert graph.modularity(tree.cut(clusters), "weight") >= graph.modularity(their_cut, "weight")
 
     exact = nx.community.greedy_modularity_communities(nx.Graph(matrix), "weight")
-    assert hclust.compare(tree.cut(), exact)["nmi"] == pytest.approx(1)
+    assert hclust.compare(tree, exact)["nmi"] == pytest.approx(1)
 
 
 def test_a_large_star_finishes():

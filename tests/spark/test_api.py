@@ -183,7 +183,7 @@ def test_resuming_needs_the_same_rows_and_options(spark, tmp_path, caplog):
     other = edges.withColumn("weight", sql.lit(1.0))
     with pytest.raises(hclust.InputError, match="another input"):
         hclust.cluster(other, output, driver_edges=40, resume=True)
-    with pytest.raises(hclust.InputError, match="another --seed"):
+    with pytest.raises(hclust.InputError, match="another `seed`"):
         hclust.cluster(edges, output, driver_edges=40, seed=1, resume=True)
     caplog.set_level("INFO", "hclust")
     hclust.cluster(edges.repartition(3), output, driver_edges=40, resume=True)
