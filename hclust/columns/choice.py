@@ -14,6 +14,8 @@ from hclust.columns.options import LABELS, Column, ColumnOptions, End, parts_of
 from hclust.errors import InputError
 
 Places = tuple[int, ...]
+# So many like columns are seldom those of an edge.
+MATRIX_COLUMNS = 5
 # Splink's ids are unique only within a source.
 _SOURCE, _UNIQUE_ID = "source_dataset", "unique_id"
 _OUR_TABLES = (["id", "label", "cluster"], ["id", "leaf", "volume", "label", "communities"])
@@ -247,6 +249,16 @@ def _guess_ends(names: Sequence[str], weight: int | None) -> tuple[Places, Place
         must_overlap=is_vague or (bool(rivals) and not is_plain),
         others=others,
     )
+    if len(alike := naming.series(names, ends[0])) >= MATRIX_COLUMNS:
+        raise InputError(
+            f"The columns {listed(alike)} may be a matrix. If they are, give it as text with "
+            "--format matrix. If each row is an edge, name its ends with --src and --dst."
+        )
+    if len(alike) > 2 and weight is None:
+        guess = guess.doubting(
+            f"The ends are read from {name!r} and {names[ends[1]]!r}, and {alike[-1]!r} is not "
+            "used. Say which columns to read with --src, --dst and --weight."
+        )
     of_ids = [pair for pair in rivals if naming.names_a_node(names[pair[0]])]
     is_unique_id = is_linked and known_node([name[:-2]]) is not None
     if of_ids and not is_unique_id and (is_vague or not is_named):

@@ -90,6 +90,12 @@ def twins(names: Sequence[str]) -> Iterator[Pair]:
             yield position, plain.index(twin)
 
 
+def series(names: Sequence[str], first: int) -> list[str]:
+    """All the names that are numbered like this one: `V1`, `V2`, `V3` and so on."""
+    stem = plain_name(names[first]).removesuffix("1")
+    return [name for name in names if re.fullmatch(rf"{stem}\d+", plain_name(name))]
+
+
 def sides(names: Sequence[str]) -> dict[str, Pair]:
     """By their stem, pairs named as record linkage names them: `id_l` and `id_r`."""
     words, found = [words_of(name) for name in names], dict[str, Pair]()

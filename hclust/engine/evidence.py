@@ -15,13 +15,14 @@ from hclust.columns.choice import Guess
 from hclust.engine.ids import Keying, Names, pack_strings, unpack_strings
 from hclust.engine.messages import DRIVER, Inbox, Messages
 from hclust.errors import warn
+from hclust.formats.cells import in_full
 from hclust.kernels.arrays import Ints
 
 SAMPLED_IDS = 128
 _SRC, _DST, _LISTED = range(3)
 _COMPARED_ROWS = 2**16
 _LOWEST_KEYS = -(2**63) + 2**58
-_ODD_SPELLING = r"^(\s|(\+\d+|-?0\d+|[+-]?\d+\.0*)$)"
+_ODD_SPELLING = r"^(\s|(\+\d+|-?0\d+|[+-]?\d+\.0*|\d(\.\d+)?e\+\d\d)$)"
 
 
 class Sample(NamedTuple):
@@ -91,4 +92,7 @@ def _least(keys: Ints) -> Ints:
 
 def _plain(ids: pa.Array) -> pa.Array:
     trimmed = pc.utf8_trim_whitespace(ids)
+    if pc.any(has_exponent := pc.match_substring(trimmed, "e+")).as_py():
+        whole = pa.array(map(in_full, trimmed.filter(has_exponent).to_pylist()), trimmed.type)
+        trimmed = pc.replace_with_mask(trimmed, has_exponent, whole)
     return pc.replace_substring_regex(trimmed, r"^\+?(-?)0*(\d+)(?:\.0*)?$", r"\1\2")

@@ -51,15 +51,22 @@ def parse_node_link(value: dict[str, Any]) -> Parsed:
     ends = next((pair for pair in _ENDS if all(set(pair) <= set(own) for own in links)), None)
     if ends is None:
         raise InputError("Not every edge has a 'source' and a 'target'. Give each edge both.")
-    edges = [(_id(own.pop(ends[0])), _id(own.pop(ends[1])), own) for own in links]
-    ids = [_id(own.get("id", own.get("name")) if isinstance(own, dict) else own) for own in nodes]
+    edges = [
+        (_id(own.pop(ends[0])), _id(own.pop(ends[1])), own | own.get("attributes", {}))
+        for own in links
+    ]
+    ids = [_id(_name_of(own) if isinstance(own, dict) else own) for own in nodes]
     used, labels = {end for edge in edges for end in edge[:2]}, dict.fromkeys(ids)
-    if None in used:
-        raise InputError("An edge has a null end. Mend or remove it.")
     # D3, like networkx before version 2, refers to a node by its place in the list.
-    if None in labels or (not used <= set(ids) and used <= set(range(len(ids)))):
+    if not used <= set(ids) and used <= set(range(len(ids))):
         labels = dict(enumerate(ids))
+    if None in used or None in labels:
+        raise InputError("A node has no 'id', or an edge has a null end. Mend or remove it.")
     return Parsed(labels, edges, directions_of({value.get("directed", True) is not False}))
+
+
+def _name_of(node: dict[str, Any]) -> Any:
+    return next((node[key] for key in ("id", "key", "name") if key in node), None)
 
 
 def _id(value: Any) -> Any:
@@ -71,7 +78,8 @@ def _is_rows(line: str) -> bool:
         value = json.loads(line)
         if isinstance(value, list):
             return all(isinstance(row, dict) for row in value)
-        return not any(_holds_objects(value.get(key)) for key in _GRAPH_KEYS)
+        has_cells = not all(isinstance(own, list | dict) for own in value.values())
+        return has_cells and not any(_holds_objects(value.get(key)) for key in _GRAPH_KEYS)
     return False
 
 

@@ -11,7 +11,7 @@ from hclust.formats.cells import is_integer, is_numeric, is_plain_comment, split
 from hclust.formats.head import Head
 from hclust.formats.headers import Line, find_header, header_doubt
 from hclust.formats.options import SPACES, ReadOptions
-from hclust.formats.positions import choose_by_position
+from hclust.formats.positions import choose_by_position, square_doubt
 from hclust.formats.records import with_records
 from hclust.formats.separators import commonest_width, detect_separator, separator_name
 
@@ -224,11 +224,13 @@ def _commented_names(
 def _unnamed_columns(
     rows: list[list[str]], width: int, options: ReadOptions, has_index: bool
 ) -> tuple[Columns, Guess]:
+    doubt = None
     if has_index and options.second and not options.given_columns:
         options = replace(options, id_column=2, label_column=3)
     elif has_index and options.src is None and options.dst is None:
-        options = replace(options, src=2, dst=3)
-    return choose_by_position(rows or [[""] * width], width, options)
+        options, doubt = replace(options, src=2, dst=3), square_doubt([row[1:] for row in rows])
+    columns, guess = choose_by_position(rows or [[""] * width], width, options)
+    return columns, guess.doubting(doubt)
 
 
 def _with_values(layout: Layout, rows: list[list[str]], options: ReadOptions) -> Layout:

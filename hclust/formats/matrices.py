@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from hclust.errors import InputError
 from hclust.formats import cells as cell_rules
-from hclust.formats.cells import is_numeric, is_plain_comment, split_cells
+from hclust.formats.cells import is_missing, is_numeric, is_plain_comment, split_cells
 from hclust.formats.head import Head, tidy
 from hclust.formats.options import SEPARATORS, ReadOptions
 from hclust.formats.parsed import MOST_DECLARED_NODES, Document
@@ -29,7 +29,7 @@ def is_named_matrix(head: Head, separator: str | None) -> bool:
     if not rows or len(rows[0]) < 3 or len({len(row) for row in rows}) > 1:
         return False
     nodes, side = len(rows[0]) - 1, {row[0] for row in rows}
-    names, corner = top[-nodes:], top[:-nodes]
+    names, corner = _as_on_the_side(top[-nodes:], rows), top[:-nodes]
     if (
         len(corner) > 1
         or any(map(is_numeric, corner))
@@ -38,7 +38,7 @@ def is_named_matrix(head: Head, separator: str | None) -> bool:
         return False
     if nodes < _FEWEST_NUMBERED and all(map(is_numeric, names)):
         return False
-    are_numbers = all(is_numeric(cell) or not cell for row in rows for cell in row[1:])
+    are_numbers = all(_are_entries(row[1:]) for row in rows)
     return are_numbers and len(side) == len(rows) and side <= set(names)
 
 
@@ -56,7 +56,7 @@ def read_text_matrix(text: str, options: ReadOptions) -> Document:
             f"up to {max(map(len, rows), default=0):,} cells. Save its edges as CSV, one a row."
         )
     if len(rows[0]) > n:
-        by_name = {row[0]: row[1:] for row in rows}
+        names, by_name = _as_on_the_side(names, rows), {row[0]: row[1:] for row in rows}
         if missing := set(names) - set(by_name):
             raise InputError(f"The column {min(missing)!r} has no row. Name both sides alike.")
         rows = [by_name[name] for name in names]
@@ -98,6 +98,16 @@ def _document(matrix: Any, names: Sequence[str], options: ReadOptions) -> Docume
     return Document(rows, weight, [], "rows" if symmetric is None else "none")
 
 
+def _as_on_the_side(names: list[str], rows: list[list[str]]) -> list[str]:
+    """R puts an X or a V before the name of a column if that is a number."""
+    is_from_r = all(re.fullmatch(r"[XV]\d+", name) for name in names) and rows[0][0].isdecimal()
+    return [name[1:] for name in names] if is_from_r else names
+
+
+def _are_entries(cells: list[str]) -> bool:
+    return all(is_numeric(cell) or is_missing(cell) for cell in cells)
+
+
 def _content(lines: list[str]) -> list[str]:
     return [tidy(line) for line in lines if line.strip(" \t,;\x1a") and not is_plain_comment(line)]
 
@@ -107,7 +117,7 @@ def _split(lines: list[str], separator: str | None) -> list[list[str]]:
 
     def fits(sign: str) -> bool:
         cells = (split_cells(lines[-1], sign) or [])[1:] if lines else []
-        return len(cells) > 1 and all(is_numeric(cell) or not cell for cell in cells)
+        return len(cells) > 1 and _are_entries(cells)
 
     separator = separator or next(filter(fits, ("\t", ";", *SEPARATORS.values())), ",")
     return [split_cells(line, separator) or [""] for line in lines]

@@ -4,6 +4,7 @@ import re
 
 from hclust.columns.checks import FEW_VALUES, SHORT_TABLE
 from hclust.columns.choice import (
+    MATRIX_COLUMNS,
     Columns,
     Guess,
     NoSuchColumnError,
@@ -55,6 +56,16 @@ def choose_by_position(
     return Columns(src, dst, weight), guess
 
 
+def square_doubt(rows: list[list[str]]) -> str | None:
+    """Of a table that is too small to be surely a matrix."""
+    if len(rows) < 3 or any(len(row) != len(rows) for row in rows):
+        return None
+    is_symmetric = rows == list(map(list, zip(*rows, strict=True)))
+    if is_symmetric or all(row[at] in ("0", "0.0") for at, row in enumerate(rows)):
+        return f"If this square table is a matrix, give --format matrix. If not: {_NAME_THE_ENDS}"
+    return None
+
+
 def _holds_attributes(rows: list[list[str]], column: int) -> bool:
     return any(is_attributes(row[column]) for row in rows)
 
@@ -76,13 +87,13 @@ def _other_shape(rows: list[list[str]], width: int) -> str | None:
     """Stop if the first two columns are clearly not the ends. If they may not be, a warning."""
     if width < 3:
         return None
-    if width > 4 and all(is_numeric(cell) for cell in rows[0]):
+    if width >= MATRIX_COLUMNS and all(is_numeric(cell) for cell in rows[0]):
         raise InputError(
             f"{width} columns of numbers without a header may be a matrix or lists of neighbours. "
             f"For a matrix, give --format matrix. If each row is one edge: {_NAME_THE_ENDS}"
         )
-    if len(rows) == width and rows == list(map(list, zip(*rows, strict=False))):
-        return f"If this square is a matrix, give --format matrix. {_NAME_THE_ENDS}"
+    if doubt := square_doubt(rows):
+        return doubt
     first, second, third = ([row[column] for row in rows] for column in range(3))
     if _is_beside(second, first, third):
         raise InputError(

@@ -47,7 +47,7 @@ class LocalResult(StoredResult):
     @public
     def supergraph_edges(self, level: int) -> "pd.DataFrame":
         """`src`, `dst` and `weight` between a level's communities, each pair once."""
-        CutRule(level=level).check(self.manifest["nodes"], len(self.manifest["levels"]))
+        CutRule(level=level or 0).check(self.manifest["nodes"], len(self.manifest["levels"]))
         return self.backend.table(self.stored, f"supergraphs/level={level}").to_pandas()
 
     @public

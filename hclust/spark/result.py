@@ -62,7 +62,7 @@ class Result(Tables, StoredResult):
 
         GraphFrames' edges have a direction, so each is given both ways unless told otherwise.
         """
-        CutRule(level=level).check(self.manifest["nodes"], len(self.manifest["levels"]))
+        CutRule(level=level or 0).check(self.manifest["nodes"], len(self.manifest["levels"]))
         members = self.nodes.selectExpr(f"communities[{level - 1}] AS id", "1L AS size", "volume")
         vertices = members.groupBy("id").sum("size", "volume").toDF("id", "size", "volume")
         edges = self.supergraph_edges(level)

@@ -76,6 +76,10 @@ def settled(clustering: Any) -> Any:
     """In a form that can be looked at twice."""
     if isinstance(clustering, np.ndarray) and clustering.shape[1:] == (1,):
         return clustering.ravel()
+    if isinstance(clustering, np.ndarray) and clustering.ndim == 2 and _is_flags(clustering):
+        return [own[0] if len(own) == 1 else own for own in map(np.flatnonzero, clustering)]
+    if type(clustering).__name__ == "Factors":
+        return clustering.communities
     if hasattr(clustering, "to_pandas"):
         clustering = clustering.to_pandas()
     if isinstance(clustering, pd.DataFrame):
@@ -83,6 +87,8 @@ def settled(clustering: Any) -> Any:
     if type(clustering).__name__ == "VertexClustering":
         return clustering.membership
     is_kept = isinstance(clustering, Mapping | pd.Series | np.ndarray | str | bytes)
+    # A graph or a sparse matrix can be iterated too.
+    is_kept = is_kept or hasattr(clustering, "edges") or hasattr(clustering, "nnz")
     return list(clustering) if isinstance(clustering, Iterable) and not is_kept else clustering
 
 
@@ -143,6 +149,11 @@ def _of_mapping(items: list[tuple[Any, Any]], ids: Sequence[Hashable] | None) ->
 def _one_label_each(rows: Rows) -> Rows:
     for node, labels in rows:
         yield from ((node, own) for own in (labels if isinstance(labels, _SEVERAL) else [labels]))
+
+
+def _is_flags(matrix: np.ndarray) -> bool:
+    """Whether it has a row for each node and a column for each community."""
+    return len(matrix) > 2 and matrix.dtype.kind in "biuf" and bool(np.isin(matrix, (0, 1)).all())
 
 
 def _covered(nodes: Iterable[Any], ids: Sequence[Hashable] | None) -> int:

@@ -24,8 +24,22 @@ def test_a_matrix_with_names_is_read_in_any_order_of_rows(run):
     assert run.cluster(run.save("m.csv", adjacency()[::-1].to_csv())) == base.volumes(word)
 
 
-def test_a_square_of_numbers_is_a_question_whose_answer_works(run):
-    path = run.save("m.txt", adjacency().to_csv(index=False, header=False, sep=" "))
+def test_a_matrix_from_r_has_a_letter_before_each_numbered_column(run):
+    matrix = adjacency().rename(index=lambda name: name[1:], columns=lambda name: f"X{name[1:]}")
+    assert run.cluster(run.save("r.csv", matrix.to_csv())) == base.volumes()
+
+
+@pytest.mark.parametrize(
+    "text", ["0 1 1 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n", ",0,1,2\n0,0,1,2\n1,1,0,3\n2,2,3,0\n"]
+)
+def test_a_small_square_gets_a_warning(run, text):
+    run.cluster(run.save("m.txt", text))
+    assert "--format matrix" in run.warnings
+
+
+@pytest.mark.parametrize("header", [False, True])
+def test_a_square_of_numbers_is_a_question_whose_answer_works(run, header):
+    path = run.save("m.txt", adjacency().to_csv(index=False, header=header, sep=" "))
     assert "--format matrix" in run.refusal(path)
     found = run.cluster(path, "--format", "matrix")
     assert sorted(found.values()) == sorted(base.volumes().values())
@@ -62,6 +76,12 @@ def test_graphml_keeps_the_edges_of_a_nested_graph(run):
     assert run.cluster(run.save("g.graphml", text)) == {"a": 1, "b": 2, "c": 1, "box": 0}
 
 
+def test_graphology_has_keys_and_nested_attributes(run):
+    text = """{"nodes": [{"key": "a"}, {"key": "b"}],
+    "edges": [{"source": "a", "target": "b", "attributes": {"weight": 3}}]}"""
+    assert run.cluster(run.save("sigma.json", text)) == {"a": 3, "b": 3}
+
+
 def test_d3_refers_to_nodes_by_their_place(run):
     text = """{"nodes": [{"name": "a"}, {"name": "b"}, {"name": "c"}],
     "links": [{"source": 0, "target": 2, "value": 3}]}"""
@@ -77,6 +97,7 @@ def test_d3_refers_to_nodes_by_their_place(run):
         ("e.tgf", "1 a\n2 b\n#\n1 2\n", "Trivial Graph"),
         ("e.lgl", "# a\nb 1\nc 2\n", "LGL"),
         ("e.g6", "Dhc\n", "graph6"),
+        ("columns.json", base.table().to_json(), "one object a line"),
         ("e.cyjs", '{"elements": {"nodes": [], "edges": []}}', "Cytoscape"),
     ],
 )

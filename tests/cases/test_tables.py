@@ -139,6 +139,18 @@ def test_ids_that_differ_only_in_spelling_get_a_warning(run, twin):
     assert f"{twin!r} and '7'" in run.warnings
 
 
+def test_an_exponent_among_words_gets_a_warning(run):
+    run.cluster(run.save("e.csv", "from,to\n1e+05,a\n100000,b\n"))
+    assert "'1e+05' and '100000'" in run.warnings
+
+
+def test_a_third_numbered_column_is_not_dropped_in_silence(run):
+    path = run.save("r.csv", base.table("V1", "V2", "V3"))
+    run.cluster(path)
+    assert "'V3' is not used" in run.warnings
+    assert (run.cluster(path, "--weight", "V3"), run.warnings) == (base.volumes(), "")
+
+
 def test_padded_ids_without_twins_get_none(run):
     assert run.cluster(run.save("zip.csv", base.table(name="{:03}".format))) == base.volumes(
         "{:03}".format

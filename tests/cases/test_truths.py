@@ -70,6 +70,7 @@ def test_a_tree_brings_its_ids_and_a_plain_array_does_not(tree):
         lambda ids: (set(own) for own in COMMUNITIES.values()),
         lambda ids: np.array([[TRUTH[node]] for node in ids]),
         lambda ids: [[TRUTH[node]] for node in ids],
+        lambda ids: np.eye(3, dtype=bool)[[TRUTH[node] for node in ids]],
         lambda ids: COMMUNITIES,
         lambda ids: {node: [label] for node, label in TRUTH.items()},
         lambda ids: {node: set(COMMUNITIES[label]) for node, label in TRUTH.items()},
