@@ -109,6 +109,7 @@ def _are_entries(cells: list[str]) -> bool:
 
 
 def _content(lines: list[str]) -> list[str]:
+    lines = lines[1:] if lines and re.fullmatch(r"sep=.", lines[0]) else lines
     return [tidy(line) for line in lines if line.strip(" \t,;\x1a") and not is_plain_comment(line)]
 
 
@@ -120,4 +121,6 @@ def _split(lines: list[str], separator: str | None) -> list[list[str]]:
         return len(cells) > 1 and _are_entries(cells)
 
     separator = separator or next(filter(fits, ("\t", ";", *SEPARATORS.values())), ",")
-    return [split_cells(line, separator) or [""] for line in lines]
+    rows = [split_cells(line, separator) or [""] for line in lines]
+    has_trailing = not any(row[-1] for row in rows)
+    return [row[:-1] or [""] for row in rows] if has_trailing else rows

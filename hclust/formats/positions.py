@@ -92,6 +92,14 @@ def _other_shape(rows: list[list[str]], width: int) -> str | None:
             f"{width} columns of numbers without a header may be a matrix or lists of neighbours. "
             f"For a matrix, give --format matrix. If each row is one edge: {_NAME_THE_ENDS}"
         )
+    has_corner = any(
+        not row[0] and not any(map(is_numeric, row[1:4])) for row in rows[:SHORT_TABLE]
+    )
+    if has_corner and any(row[0] and all(map(is_numeric, row[1:4])) for row in rows) and width > 3:
+        raise InputError(
+            "This may be a matrix with more in it than names and numbers. Remove the rest, such "
+            f"as titles and totals. If each row is one edge: {_NAME_THE_ENDS}"
+        )
     if doubt := square_doubt(rows):
         return doubt
     first, second, third = ([row[column] for row in rows] for column in range(3))

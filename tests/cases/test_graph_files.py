@@ -24,6 +24,16 @@ def test_a_matrix_with_names_is_read_in_any_order_of_rows(run):
     assert run.cluster(run.save("m.csv", adjacency()[::-1].to_csv())) == base.volumes(word)
 
 
+def test_a_spreadsheets_matrix_is_read_but_not_with_its_totals(run):
+    text = "sep=,\n" + adjacency().to_csv(lineterminator=",\r\n")
+    assert run.cluster(run.save("m.csv", text)) == base.volumes(word)
+    message = run.refusal(
+        run.save("m.csv", ",ana,ben,cai\nana,0,1,2\nben,1,0,3\ncai,2,3,0\nTotal,3,4,5\n")
+    )
+    assert "matrix" in message
+    assert "--skip-bad-rows" not in message
+
+
 def test_a_matrix_from_r_has_a_letter_before_each_numbered_column(run):
     matrix = adjacency().rename(index=lambda name: name[1:], columns=lambda name: f"X{name[1:]}")
     assert run.cluster(run.save("r.csv", matrix.to_csv())) == base.volumes()
