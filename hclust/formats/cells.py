@@ -50,9 +50,10 @@ def _split_quoted(line: str, separator: str | None, escaped_quote: str) -> list[
 @cache
 def _cell_pattern(separator: str | None, escaped_quote: str) -> re.Pattern[str]:
     signs = " \t" if separator == SPACES else re.escape(separator or "\n")
-    padding = rf"[^\S{signs}]*+"
+    # The lookaheads forbid backtracking, for which Python 3.10 has no syntax.
+    padding = rf"[^\S{signs}]*(?![^\S{signs}])"
     between = f"[{signs}]+" if separator == SPACES else f"[{signs}]"
-    quoted = f'"((?:{re.escape(escaped_quote)}|[^"])*+)"{padding}'
+    quoted = rf'"(?=((?:{re.escape(escaped_quote)}|[^"])*))\1"{padding}'
     return re.compile(f'{padding}(?:{quoted}|({_ATTRIBUTES}$|(?!")[^{signs}]*))({between}|$)')
 
 

@@ -105,7 +105,8 @@ def _improve(laplacian: Any, vectors: Floats, wanted: int, inverse: Any) -> tupl
     )
     for _ in range(MOST_ROUNDS):
         # It warns whenever it stops short of its own, absolute, tolerance.
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             values, vectors = solve(laplacian, vectors)
         order = np.argsort(values)
         values, vectors = values[order[:wanted]], vectors[:, order]

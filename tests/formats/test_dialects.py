@@ -11,6 +11,8 @@ from hclust.formats.rows import parse_line, parse_lines
 from tests.formats.dialects import write_graph
 from tests.formats.reading import edges, problems, read_files
 
+pytestmark = pytest.mark.core
+
 PATH = [("1", "2", 1.0), ("2", "3", 1.0)]
 WEIGHTED = [("1", "2", 0.5), ("2", "3", 2.0)]
 
