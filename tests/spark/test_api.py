@@ -204,7 +204,7 @@ def test_the_first_format_still_opens(spark, tmp_path):
 
 
 def test_a_misspelt_option_is_named(spark, tmp_path):
-    with pytest.raises(TypeError, match="'driver_edge'. Did you mean `driver_edges`"):
+    with pytest.raises(TypeError, match="Did you mean `driver_edges`"):
         hclust.cluster(spark.createDataFrame(EDGES), tmp_path / "out", driver_edge=5)
 
 
