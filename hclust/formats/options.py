@@ -47,7 +47,10 @@ class ReadOptions(ColumnOptions):
 
     def for_pairs(self, second: str) -> "ReadOptions":
         """Read a node's id as `src`, and its label or its name as `dst`."""
-        return replace(self, weight=None, unweighted=True, second=second)
+        # Programs written for 0.1.0 name these two columns as the ends.
+        label = self.label_column or (self.dst if isinstance(self.dst, str | int) else None)
+        pairs = replace(self, weight=None, unweighted=True, second=second)
+        return replace(pairs, id_column=self.id_column or self.src, label_column=label)
 
     def recorded(self) -> dict[str, object]:
         """The options as a manifest lists them."""
