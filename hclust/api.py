@@ -245,7 +245,7 @@ def evaluate(
         return figures
     if _needs_reader(truth, reading):
         local = LocalBackend()
-        pairs = local.pairs(read_labels(local, _on_driver(truth), reading, layout))
+        pairs = local.pairs(read_labels(local, _not_on_spark(truth), reading, layout))
         known = pairs.rename_columns(["id", "label"]).to_pandas().drop_duplicates()
     else:
         known = memberships(truth, tree.ids)
@@ -311,7 +311,7 @@ def write_report(
         return
     if names is not None and _needs_reader(names, reading):
         local, are_numbers = LocalBackend(), all(as_text(own).isdecimal() for own in tree.ids)
-        names = local.names(read_names(local, _on_driver(names), are_numbers, reading))
+        names = local.names(read_names(local, _not_on_spark(names), are_numbers, reading))
     try:
         Path(path).write_text(render(TreeOutline(tree, names), "Tree"), encoding="utf-8")
     except OSError as error:
@@ -349,9 +349,14 @@ def _needs_reader(source: Any, reading: ReadOptions) -> bool:
     return bool(is_elsewhere or (library_of(source) and reading.given_columns))
 
 
-def _on_driver(source: Any) -> Any:
-    source = source.nodes if hasattr(source, "stored") else source
-    return source.toPandas() if library_of(source) == "pyspark" else source
+def _not_on_spark(source: Any) -> Any:
+    """What goes beside a `Tree` is read whole, and no budget bounds a table of Spark's."""
+    if _session_of(source):
+        raise InputError(
+            "A Tree in memory cannot be used with a Spark table. Use the stored result in place "
+            "of the Tree, or collect the table with toPandas() if it is small."
+        )
+    return source
 
 
 def _backend(runner: str, needs: Needs) -> Backend:

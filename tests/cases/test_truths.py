@@ -5,6 +5,7 @@ import pytest
 
 import hclust
 from hclust import InputWarning
+from hclust.formats.options import ReadOptions
 from tests.cases import base
 from tests.cases.base import NODES, TRUTH, word
 
@@ -98,3 +99,14 @@ def test_names_in_a_series_go_by_its_index(tree, tmp_path):
         (tmp_path / "a").read_text() == (tmp_path / "b").read_text() == (tmp_path / "c").read_text()
     )
     assert "name 7" in (tmp_path / "a").read_text()
+
+
+def test_the_ends_of_read_options_still_name_a_truths_columns(tmp_path):
+    result = hclust.cluster(base.table(), tmp_path / "out", runner="local")
+    truth = pd.DataFrame({"x": 0, "who": NODES, "team": LABELS})
+    assert result.evaluate(truth, options=ReadOptions(src="who", dst="team"))["nmi"] == 1
+
+
+def test_a_spark_table_is_not_collected_for_a_tree_in_memory(spark, tree):
+    with pytest.raises(hclust.InputError, match="toPandas"):
+        hclust.evaluate(tree, spark.range(3).selectExpr("id", "id AS label"))
