@@ -108,8 +108,11 @@ def _send_to_buckets(bounds: Samples, inbox: Inbox) -> Messages:
     if len(tied := np.flatnonzero(buckets < beyond)):
         first, end = buckets[tied].min(), beyond[tied].max()
         near = np.arange(first, end)[np.isin(bounds.height[first:end], own.height[tied])]
-        order = rules.merge_order(*concatenate(take(bounds, near), take(own, tied)))
-        is_bound = order < len(near)
+        both = concatenate(take(bounds, near), take(own, tied))
+        # A bound is a merge itself, and comes just before it.
+        is_merge = np.arange(len(both.gap)) >= len(near)
+        order = rules.merge_order(*both._replace(gap=2 * both.gap + is_merge))
+        is_bound = ~is_merge[order]
         placed = tied[order[~is_bound] - len(near)]
         passed = np.append(-1, near)[np.cumsum(is_bound)[~is_bound]] + 1
         buckets[placed] = np.maximum(buckets[placed], passed)

@@ -1,9 +1,12 @@
 """Counting sorts that turn lists of edges into compressed rows."""
 
+from typing import Any
+
 import numpy as np
 
 from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of
 from hclust.kernels.bits import ones_in, unsigned
+from hclust.kernels.hashing import mix
 from hclust.kernels.jit import helper, kernel
 from hclust.kernels.prefetch import AHEAD, prefetch
 
@@ -253,18 +256,15 @@ def follow_steps(steps: Ints, rows: int) -> tuple[Ints, Ints]:
 
 @kernel
 def is_symmetric(graph: Adjacency) -> bool:
-    """For rows with rising columns: each entry above the diagonal is the next one of its column."""
-    unmatched = graph.offsets[:-1].copy()
-    for row in range(len(unmatched)):
-        for entry in range(unmatched[row], graph.offsets[row + 1]):
-            coming = graph.neighbours[min(entry + AHEAD, len(graph.neighbours) - 1)]
-            prefetch(graph.neighbours, unmatched[coming])
-            prefetch(graph.weights, unmatched[coming])
-            column = graph.neighbours[entry]
-            mirror = unmatched[column]
-            if mirror == graph.offsets[column + 1] or graph.neighbours[mirror] != row:
-                return False
-            if column < row or graph.weights[mirror] != graph.weights[entry]:
-                return False
-            unmatched[column] += 1
-    return True
+    """Whether the 64-bit hashes of the entries above the diagonal add up to those below it.
+
+    Looking up each entry's mirror would miss the cache every time.
+    """
+    balance = 0
+    for row in range(len(graph.offsets) - 1):
+        for entry in range(graph.offsets[row], graph.offsets[row + 1]):
+            column = np.int64(graph.neighbours[unsigned(entry)])
+            ends = mix(min(row, column) << 32 | max(row, column), 0)
+            weight: Any = np.float64(graph.weights[unsigned(entry)]).view(np.int64)
+            balance += np.sign(column - row) * mix(weight, ends)
+    return balance == 0

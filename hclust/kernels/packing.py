@@ -5,19 +5,21 @@ its values less the least of them, without the low bits that they all share. Flo
 their bits, and are stored as integers where they are whole.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hclust.kernels.arrays import Ints
-from hclust.kernels.bits import leading_zeros, trailing_zeros, unsigned
+from hclust.kernels.bits import leading_zeros, trailing_zeros, unsigned, word_at_byte
 from hclust.kernels.jit import helper, inlined, kernel
 
 CHUNK = 256
 # A header's fields, from its lowest bit. A base that does not fit there takes the next word.
 COUNT_MASK, WIDTH, SHIFT, IS_WHOLE, HAS_LONG_BASE, BASE = 511, 9, 16, 22, 23, 24
 ONE, ALL_BITS = np.uint64(1), np.uint64(2**64 - 1)
+IS_LITTLE_ENDIAN = sys.byteorder == "little"
 
 
 def most_words(values: int, runs: int) -> int:
@@ -125,8 +127,14 @@ def unpack_runs(words: Ints, starts: Ints, values: NDArray[Any]) -> None:
             count, width, shift = header & COUNT_MASK, header >> WIDTH & 127, header >> SHIFT & 63
             position += header >> HAS_LONG_BASE & 1
             base = words[position] if header >> HAS_LONG_BASE & 1 else header >> BASE
-            if width:
-                bit, mask = 64 * (position + 1), ALL_BITS >> unsigned(64 - width)
+            bit, mask = 64 * (position + 1), ALL_BITS >> unsigned(64 - width & 63)
+            # One load holds the value wherever in a byte it starts, but may read a word too far.
+            if 0 < width <= 57 and starts[run] <= last and IS_LITTLE_ENDIAN:
+                for i in range(count):
+                    bits = word_at_byte(words, bit >> 3) >> unsigned(bit & 7) & mask
+                    values[unsigned(filled + i)] = base + (np.int64(bits) << shift)
+                    bit += width
+            elif width:
                 for i in range(count):
                     low = unsigned(words[unsigned(bit >> 6)]) >> unsigned(bit & 63)
                     high = unsigned(words[unsigned(min((bit >> 6) + 1, last))]) << ONE

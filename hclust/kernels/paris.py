@@ -4,10 +4,12 @@ import numpy as np
 
 from hclust.kernels.ahead import wait_for_paris
 from hclust.kernels.arrays import Adjacency, Flags, Floats
+from hclust.kernels.borrowing import borrowed
 from hclust.kernels.forest import Forest
 from hclust.kernels.hubs import NO_LINK, Links, absorb, demote, nearest_to_hub, promote, redirect
 from hclust.kernels.jit import inlined, kernel
 from hclust.kernels.pool import Pool, append_list, new_pool, scan
+from hclust.kernels.prefetch import prefetch
 
 LARGEST_DISTANCE = float(np.finfo(np.float64).max)
 
@@ -43,6 +45,7 @@ def distance(volume: float, other_volume: float, weight: float, total_volume: fl
 def _run_chains(
     pool: Pool, total_volume: float, hub_length: int, hub_scans: int, forest: Forest
 ) -> int:
+    pool = borrowed(pool)
     nodes, lists, n = pool.nodes, pool.lists, len(pool.nodes)
     links = {-1: NO_LINK}
     is_hub, on_chain, has_hubs = np.zeros(n, np.bool_), np.zeros(n, np.bool_), False
@@ -75,6 +78,9 @@ def _run_chains(
                     on_chain[cluster] = False
                     break
 
+                prefetch(pool.neighbours, lists[nearest].start)
+                prefetch(pool.values, lists[nearest].start)
+                prefetch(cluster_of_root, nearest)
                 gap = distance(nodes[cluster].volume, nodes[nearest].volume, weight, total_volume)
                 # Only a strictly shorter link extends the chain, so ties and rounding end it.
                 if gap < link_distance[top] and not on_chain[nearest]:

@@ -14,8 +14,8 @@ from hclust.kernels.bits import unsigned
 from hclust.kernels.jit import helper, inlined
 from hclust.kernels.prefetch import prefetch
 
-# What a scan reads of each neighbour, in one cache line.
-NODE = np.dtype([("parent", "i4"), ("seen_at", "i4"), ("volume", "f8")], align=True)
+# What a scan needs of each neighbour, side by side. Between scans every tally is 0.
+NODE = np.dtype([("parent", "i4"), ("tally", "f8"), ("volume", "f8")], align=True)
 LIST = np.dtype(
     [("start", "i8"), ("length", "i8"), ("capacity", "i8"), ("scanned", "i8")], align=True
 )
@@ -34,7 +34,7 @@ def new_pool(graph: Adjacency, volume: Floats) -> Pool:
     """Merges never add entries, so twice the graph's own always leaves room to move a list."""
     entries = len(graph.neighbours)
     nodes, lists = np.zeros(len(volume), NODE), np.zeros(len(volume), LIST)
-    nodes["parent"], nodes["seen_at"], nodes["volume"] = np.arange(len(volume)), -1, volume
+    nodes["parent"], nodes["volume"] = np.arange(len(volume)), volume
     lists["start"] = graph.offsets[:-1]
     lists["length"] = lists["capacity"] = np.diff(graph.offsets)
     neighbours, values = np.zeros(2 * entries, np.int32), np.zeros(2 * entries)
@@ -63,23 +63,23 @@ def scan(pool: Pool, cluster: int) -> tuple[int, float]:
     for entry in range(start, start + own.length):
         prefetch(nodes, neighbours[unsigned(entry)])
     # Whether a neighbour is new cannot be foreseen, so nothing branches on it.
+    nodes[cluster].tally = np.inf
     for entry in range(start, start + own.length):
-        other, weight = find(nodes, neighbours[unsigned(entry)]), weights[unsigned(entry)]
+        neighbours[unsigned(end)] = other = find(nodes, neighbours[unsigned(entry)])
         neighbour = nodes[unsigned(other)]
-        seen_at = np.int64(neighbour.seen_at)
-        place = seen_at + (end - start + 1) * (seen_at < 0)
-        neighbours[unsigned(end)], weights[unsigned(end)] = other, 0.0
-        weights[unsigned(start + place)] += weight
-        neighbour.seen_at = place | -np.int64(other == cluster)
-        end += (seen_at < 0) & (other != cluster)
+        end += neighbour.tally == 0
+        neighbour.tally += weights[unsigned(entry)]
+    nodes[cluster].tally = 0.0
     own.length = end - start
     own.scanned += own.length
 
     nearest, best = start, -1.0
     for entry in range(start, end):
         neighbour = nodes[unsigned(neighbours[unsigned(entry)])]
-        neighbour.seen_at = -1
-        closeness = weights[unsigned(entry)] / neighbour.volume
+        # One of them is scanned next.
+        prefetch(pool.lists, neighbours[unsigned(entry)])
+        closeness = neighbour.tally / neighbour.volume
+        weights[unsigned(entry)], neighbour.tally = neighbour.tally, 0.0
         nearest, best = (entry if closeness > best else nearest), max(best, closeness)
     if own.length:
         return neighbours[nearest], weights[nearest]

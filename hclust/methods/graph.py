@@ -124,8 +124,9 @@ def _checked(source: Any, ids: Sequence[Hashable]) -> Any:
     # Repeated entries are checked before they are added up, which could hide a negative one.
     if not (sparse.issparse(source) and source.format == "csr"):
         source = sparse.coo_matrix(source)
-    bad = np.flatnonzero(~(np.isfinite(source.data) & (source.data >= 0)))
-    if len(bad):
+    least, most = source.data.min(initial=1), source.data.max(initial=0)
+    if not (least >= 0 and np.isfinite(most)):
+        bad = np.flatnonzero(~(np.isfinite(source.data) & (source.data >= 0)))
         entries = source.tocoo()
         u, v = ids[entries.row[bad[0]]], ids[entries.col[bad[0]]]
         raise InputError(
@@ -133,7 +134,7 @@ def _checked(source: Any, ids: Sequence[Hashable]) -> Any:
             f"between {u!r} and {v!r}. Remove those edges, or give them a weight of 0 or more."
         )
     matrix = sparse.csr_matrix(source.astype(np.float64, copy=False))
-    if not (matrix.has_canonical_format and matrix.data.all()):
+    if not (matrix.has_canonical_format and least > 0):
         matrix = matrix.copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

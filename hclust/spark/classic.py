@@ -28,7 +28,6 @@ from hclust.spark.graphframes_propagation import propagate_with_graphframes
 from hclust.spark.hadoop_files import HadoopFiles
 from hclust.spark.launch.settings import is_local
 from hclust.spark.memory import task_slots
-from hclust.spark.runner import SETTINGS
 from hclust.spark.titles import titled
 from hclust.storage.uri import Uri
 
@@ -61,7 +60,7 @@ class ClassicBackend(SparkBackend):
         jvm: Any = self.spark._jvm
         # Storage credentials are often set on the session, and must come along.
         given = jvm.scala.collection.JavaConverters.mapAsJavaMap(caller.conf().getAll())
-        for key, value in {**given, **SETTINGS}.items():
+        for key, value in {**given, **self.packet_settings}.items():
             # A builder leaves on a running session even the settings that can take no effect.
             with suppress(AnalysisException):
                 if own.conf.get(key, None) != value:

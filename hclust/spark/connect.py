@@ -19,7 +19,6 @@ from hclust.spark.failures import message_of
 from hclust.spark.launch.sizes import overhead_keys
 from hclust.spark.memory import PYTHON_MEMORY
 from hclust.spark.reading.sources import STRICT
-from hclust.spark.runner import SETTINGS
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.uri import Uri
 
@@ -70,10 +69,10 @@ class ConnectBackend(SparkBackend):
         """There is only the caller's session, so our settings last no longer than the job."""
         conf, before = self.spark.conf, {}
         try:
-            for key in SETTINGS.keys() - self._refused if on_packets else ():
+            for key in self.packet_settings.keys() - self._refused if on_packets else ():
                 try:
                     value = conf.get(key, None)
-                    conf.set(key, SETTINGS[key])
+                    conf.set(key, self.packet_settings[key])
                     before[key] = value
                 except PySparkException:
                     self._refused.add(key)

@@ -14,6 +14,7 @@ from hclust.engine.runner import RowStep, SourceStep
 from hclust.errors import ClusterError
 from hclust.formats.scans import Batches
 from hclust.kernels.arrays import Ints, offsets_of, rows_of
+from hclust.spark.worker import tuned_for_task
 
 # `stamp` keeps apart like packets that were sent in different stages.
 SCHEMA = pa.schema(
@@ -30,13 +31,14 @@ SCHEMA = pa.schema(
 WORD_BYTES = 8
 # A packet is cut into parts that the JVM's collector does not treat as huge objects.
 PART_WORDS = 62_500
-BATCH_WORDS = 2**19
+BATCH_WORDS = 2**18
 PARTS_PER_BATCH, ROWS_PER_BATCH = 64, 65_536
 
 
 def run_step(step: Step, carry: set[str], stamp: int, batches: Batches) -> Batches:
     sent = (own for inbox in inboxes(batches) for own in deliver(step, inbox, carry))
-    return to_batches(sent, stamp)
+    with tuned_for_task():
+        yield from to_batches(sent, stamp)
 
 
 def run_source_step(step: SourceStep, stamp: int, batches: Batches) -> Batches:
@@ -44,13 +46,14 @@ def run_source_step(step: SourceStep, stamp: int, batches: Batches) -> Batches:
 
     task = TaskContext.get()
     assert task
-    return to_batches(step(task.partitionId(), batches), stamp)
+    with tuned_for_task():
+        yield from to_batches(step(task.partitionId(), batches), stamp)
 
 
 def make_rows(step: RowStep, batches: Batches) -> Batches:
-    for inbox in inboxes(batches):
-        if inbox.address != DRIVER:
-            for batch in step(inbox):
+    with tuned_for_task():
+        for inbox in inboxes(batches):
+            for batch in step(inbox) if inbox.address != DRIVER else ():
                 for start in range(0, len(batch), ROWS_PER_BATCH):
                     yield batch.slice(start, ROWS_PER_BATCH)
 

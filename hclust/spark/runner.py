@@ -1,5 +1,6 @@
 """Steps on the executors: packets shuffled by address, and scratch Parquet between the rounds."""
 
+import re
 import time
 import uuid
 from abc import ABC, abstractmethod
@@ -44,8 +45,6 @@ SETTINGS = {
     "spark.sql.adaptive.enabled": "false",
     # A row holds up to half a megabyte, so batches must be short.
     "spark.sql.execution.arrow.maxRecordsPerBatch": "64",
-    # Any other value makes Spark 4 measure the batch anew for each row.
-    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
     "spark.sql.parquet.columnarReaderBatchSize": "16",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
     "spark.sql.execution.arrow.localRelationThreshold": "0",
@@ -60,6 +59,11 @@ SETTINGS = {
     "spark.sql.files.ignoreMissingFiles": "false",
     "spark.sql.files.ignoreCorruptFiles": "false",
     "spark.sql.files.maxRecordsPerFile": "0",
+}
+# A batch is copied many times on its way to Python, so it is best if it fits the processor's cache.
+SETTINGS_FROM_4_1 = {
+    "spark.sql.execution.arrow.maxRecordsPerBatch": "4096",
+    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**20),
 }
 # Only from Spark 4.1 on can cached blocks meet their messages without being shuffled again.
 UNIONS_KEEP_PARTITIONS = "spark.sql.unionOutputPartitioning"
@@ -95,7 +99,12 @@ class Session(ABC):
     @property
     @abstractmethod
     def for_packets(self) -> SparkSession:
-        """The session in which jobs `on_packets` have the SETTINGS."""
+        """The session in which jobs `on_packets` have the `packet_settings`."""
+
+    @cached_property
+    def packet_settings(self) -> dict[str, str]:
+        version = [int(part) for part in re.findall(r"\d+", self.spark.version)]
+        return SETTINGS | (SETTINGS_FROM_4_1 if version >= [4, 1] else {})
 
     @abstractmethod
     def job(self, title: str, on_packets: bool = False) -> AbstractContextManager[None]:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,6 +17,7 @@ from hclust.machine import this_machine
 from hclust.spark.failures import refusal_to_start
 from hclust.spark.launch import settings
 from hclust.spark.launch.java import require_java
+from hclust.spark.launch.sizes import Settings, size_of
 from hclust.spark.packages import missing_graphframes
 
 log = logging.getLogger("hclust")
@@ -28,13 +28,21 @@ NOISE: tuple[str, ...] = (
     "Picked up JAVA_TOOL_OPTIONS",
     "Picked up _JAVA",
 )
-NOISE += ("1 compiler directives added",)
-# Spark's classes fill the usual room for them many times over, and each time starts a collection.
 LOCAL_JVM = (
     "-XX:+IgnoreUnrecognizedVMOptions",
+    # Spark's classes fill the usual room many times over, and each time starts a collection.
     "-XX:MetaspaceSize=512m",
-    "-XX:+UnlockDiagnosticVMOptions",
+    # The compilers share the tasks' cores, so they wait for code to be 5 and 20 times as hot.
+    "-XX:Tier3InvocationThreshold=1000",
+    "-XX:Tier3MinInvocationThreshold=500",
+    "-XX:Tier3CompileThreshold=10000",
+    "-XX:Tier4InvocationThreshold=100000",
+    "-XX:Tier4MinInvocationThreshold=12000",
+    "-XX:Tier4CompileThreshold=300000",
+    "-XX:Tier4BackEdgeThreshold=800000",
 )
+# Packets die young, so more room for young objects would only fill the machine's memory.
+YOUNG_SHARE = 1 / 12
 
 
 def start_jvm(master: str | None, graphframes: bool = False) -> None:
@@ -50,7 +58,7 @@ def start_jvm(master: str | None, graphframes: bool = False) -> None:
     if package:
         log.info("Fetching %s", package)
         conf.set("spark.jars.packages", package)
-    with _launch_environment(given.get("spark.master", "local")):
+    with _launch_environment(given):
         output = JvmOutput()
         try:
             gateway = launch_gateway(conf, {"stdout": output.pipe, "stderr": output.pipe})
@@ -67,12 +75,11 @@ def start_jvm(master: str | None, graphframes: bool = False) -> None:
 
 
 @contextmanager
-def _launch_environment(master: str) -> Iterator[None]:
+def _launch_environment(given: Settings) -> Iterator[None]:
     """Set defaults through the environment, which spark-submit ranks below all else."""
-    if settings.is_local(master):
+    if is_local := settings.is_local(given.get("spark.master", "local")):
         os.environ.setdefault("SPARK_LOCAL_IP", settings.LOOPBACK)
-    heap = heap_mib(this_machine())
-    os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{heap}m")
+    heap = os.environ.setdefault("SPARK_DRIVER_MEMORY", f"{heap_mib(this_machine())}m")
     with ExitStack() as stack:
 
         def conf(name: str) -> Path:
@@ -81,9 +88,11 @@ def _launch_environment(master: str) -> Iterator[None]:
         options = ["-Dspark.ui.showConsoleProgress=false"]
         if not settings.user_configures_logging():
             options.append(f"-Dlog4j2.configurationFile={conf('log4j2.properties').as_uri()}")
-        if settings.is_local(master):
-            directives = re.sub(r"\W", r"\\\g<0>", str(conf("compiler.json")))
-            options += [*LOCAL_JVM, f"-XX:CompilerDirectivesFile={directives}"]
+        if is_local:
+            options += LOCAL_JVM
+        if is_local and not settings.user_configures_collector(given):
+            young = int(YOUNG_SHARE * size_of(given, "spark.driver.memory", heap))
+            options += ["-XX:+UseParallelGC", f"-XX:MaxNewSize={young}"]
         options.append(os.environ.get("SPARK_SUBMIT_OPTS", ""))
         os.environ["SPARK_SUBMIT_OPTS"] = " ".join(options)
         yield

@@ -124,3 +124,12 @@ def users_conf_file(name: str) -> Path | None:
 def user_configures_logging() -> bool:
     options = os.environ.get("SPARK_SUBMIT_OPTS", "")
     return "log4j" in options or users_conf_file("log4j2.properties") is not None
+
+
+def user_configures_collector(given: Settings) -> bool:
+    """A JVM that is told of two garbage collectors does not start."""
+    variables = "SPARK_SUBMIT_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"
+    files = filter(None, map(users_conf_file, ("spark-env.sh", "java-opts")))
+    texts = [*given.values(), *submit_options(), *(os.environ.get(name, "") for name in variables)]
+    texts += [file.read_text(errors="replace") for file in files]
+    return any(re.search(r"Use\w+GC\b|NewSize|NewRatio|-Xmn", text) for text in texts)
