@@ -37,3 +37,5 @@ def _keep_freed_memory(keep: bool) -> None:
         libc = ctypes.CDLL("libc.so.6")
         for option, during, after in MALLOC_OPTIONS.values():
             libc.mallopt(option, during if keep else after)
+        if not keep:
+            libc.malloc_trim(0)
