@@ -1,11 +1,10 @@
-"""The Python functions that read or write files, or take a tree and a stored result alike."""
+"""The functions that write a result or an order, and open a result."""
 
-from dataclasses import fields
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from hclust import aliases
-from hclust.aliases import Labels, PathLike, Table
+from hclust.aliases import PathLike, Table
+from hclust.api.arguments import backend_for, current_session, options_from
 from hclust.calls import path_argument, public, wrong_kind
 from hclust.columns.options import Column, End
 from hclust.errors import InputError
@@ -13,30 +12,16 @@ from hclust.formats.options import ReadOptions
 from hclust.local.backend import LocalBackend
 from hclust.local.result import LocalResult
 from hclust.options import ClusterOptions, ReorderOptions, require_switches
-from hclust.report.page import render
-from hclust.runners import Needs, choose_runner, running_session
-from hclust.storage.files import reason_of
+from hclust.runners import Needs
 from hclust.storage.output import Output
-from hclust.storage.stored import Stored, open_result
-from hclust.tree.agreement import agreement_of
-from hclust.tree.in_memory import TreeOutline
-from hclust.tree.memberships import as_text, is_in_turn, memberships, settled, warn_of_turns
-from hclust.tree.outline import evaluation, with_truth
 from hclust.tree.tree import Tree
-from hclust.workflows import evaluate as scoring
-from hclust.workflows.backend import Backend
 from hclust.workflows.cluster import ClusterRun
-from hclust.workflows.reading.clusterings import read_labels, read_names
 from hclust.workflows.reading.edges import path_of, read_input
 from hclust.workflows.reading.frames import library_of
 from hclust.workflows.reorder import write_order
-from hclust.workflows.report import write_page
-from hclust.workflows.result import StoredResult
 
 if TYPE_CHECKING:
     from hclust.spark.result import Result
-
-Options = TypeVar("Options", ClusterOptions, ReadOptions)
 
 
 @public
@@ -114,7 +99,7 @@ def cluster(
     Returns:
         A `Result` from Spark, or a `LocalResult` from the local runner.
     """
-    options, reading = _options(ClusterOptions, locals()), _options(ReadOptions, locals())
+    options, reading = options_from(ClusterOptions, locals()), options_from(ReadOptions, locals())
     require_switches(overwrite=overwrite, resume=resume)
     edges, nodes = _tables(edges, nodes, in_memory="hclust.paris")
     path, scratch = (
@@ -127,7 +112,7 @@ def cluster(
     needs = Needs(
         [edges, nodes], [path, scratch, earlier], reading.format, propagation == "graphframes"
     )
-    backend = _backend(runner, needs)
+    backend = backend_for(runner, needs)
     graph = read_input(backend, edges, nodes, reading)
     with Output(backend.files, path, overwrite, scratch, graph.paths, resume=resume) as folder:
         ClusterRun(backend, folder, options, earlier).run(graph)
@@ -180,7 +165,7 @@ def reorder(
     Returns:
         The figures that `hclust reorder` prints.
     """
-    reading = _options(ReadOptions, locals())
+    reading = options_from(ReadOptions, locals())
     edges, nodes = _tables(edges, nodes, in_memory="hclust.tree_order or hclust.llp_order")
     options = ReorderOptions(
         result=_path_of_result("result", result, "For a Tree, use hclust.tree_order."),
@@ -194,7 +179,7 @@ def reorder(
         scratch=None if scratch is None else path_argument("scratch", scratch),
     )
     outputs = path_argument("output", output), options.scratch, options.webgraph
-    backend = _backend(runner, Needs([edges, nodes, options.result], outputs, reading.format))
+    backend = backend_for(runner, Needs([edges, nodes, options.result], outputs, reading.format))
     return write_order(backend, read_input(backend, edges, nodes, reading), outputs[0], options)
 
 
@@ -206,7 +191,7 @@ def load(path: PathLike, spark: "aliases.Session | None" = None) -> "Result":
     if not (spark is None or hasattr(spark, "createDataFrame")):
         raise wrong_kind("spark", "a SparkSession", spark, "The path comes first.")
     path = path_argument("path", path)
-    return Result(spark or _session(), path)
+    return Result(spark or current_session(), path)
 
 
 @public
@@ -215,170 +200,11 @@ def read_tree(path: PathLike) -> Tree:
     return LocalResult(path).to_tree()
 
 
-@public
-def evaluate(
-    tree: "Tree | Result | LocalResult | PathLike",
-    truth: "PathLike | Table | Labels | None" = None,
-    *,
-    id_column: End | None = None,
-    label_column: Column | None = None,
-    layout: aliases.LabelLayout | None = None,
-) -> dict[str, Any]:
-    """The quality of a tree, and how well it agrees with known communities.
-
-    Args:
-        tree: A tree in memory, a stored result, or the path of one.
-        truth: A path or a table of ids and labels; a mapping from ids to labels; the ids of each
-            community; or, for a `Tree`, a label for each node in turn.
-        id_column: The column of ids in `truth`.
-        label_column: The column of labels in `truth`.
-        layout: Whether a text file has a node on each of its `rows`, or communities as `lines`.
-
-    Returns:
-        The figures that `hclust evaluate` prints.
-    """
-    reading = _options(ReadOptions, locals())
-    if not isinstance(tree, Tree):
-        return scoring.evaluate(*_opened(tree, truth), truth, reading, layout)
-    figures = evaluation(TreeOutline(tree))
-    if truth is None:
-        return figures
-    if _needs_reader(truth, reading):
-        local = LocalBackend()
-        pairs = local.pairs(read_labels(local, _not_on_spark(truth), reading, layout))
-        known = pairs.rename_columns(["id", "label"]).to_pandas().drop_duplicates()
-    else:
-        known = memberships(truth, tree.ids)
-    cuts = [tree.cut(), *(level.communities for level in tree.levels)]
-    return with_truth(figures, agreement_of([memberships(cut, tree.ids) for cut in cuts], known))
-
-
-@public
-def compare(
-    a: "Tree | Result | LocalResult | PathLike | Table | Labels",
-    b: "Tree | Result | LocalResult | PathLike | Table | Labels",
-    *,
-    id_column: End | None = None,
-    label_column: Column | None = None,
-    layout: aliases.LabelLayout | None = None,
-    runner: aliases.RunnerName = "auto",
-) -> dict[str, Any]:
-    """How well two clusterings agree, over the nodes that are in both.
-
-    Args:
-        a: A tree or a stored result, which stands for its best cut, or any truth of `evaluate`.
-        b: The other clustering. Beside a `Tree`, plain labels are those of its nodes in turn.
-        id_column: The column of ids, in whichever table has it.
-        label_column: The column of labels, in whichever table has it.
-        layout: As for `evaluate`.
-        runner: As for `cluster`. It matters only for paths and stored results.
-
-    Returns:
-        `nmi`, `onmi` and `jaccard`, each from 0 to 1, and the counts of nodes.
-    """
-    reading = _options(ReadOptions, locals())
-    if _needs_reader(a, reading) or _needs_reader(b, reading):
-        return scoring.compare(_backend(runner, Needs([a, b])), a, b, reading, layout)
-    a, b = settled(a), settled(b)
-    ids = next((own.ids for own in (a, b) if isinstance(own, Tree)), None)
-    if ids is None and is_in_turn(a) != is_in_turn(b):
-        warn_of_turns()
-    return agreement_of([memberships(a, ids, "a")], memberships(b, ids, "b")).figures()
-
-
-@public
-def write_report(
-    tree: "Tree | Result | LocalResult | PathLike",
-    path: PathLike,
-    names: "PathLike | Table | Labels | None" = None,
-    *,
-    id_column: End | None = None,
-    label_column: Column | None = None,
-) -> None:
-    """Write one self-contained page about a tree.
-
-    Args:
-        tree: A tree in memory, a stored result, or the path of one.
-        path: The HTML file to write. For a stored result, on any storage that its runner reaches.
-        names: What to call the nodes: a path, a table, a mapping or a Series by id, or a name for
-            each node in turn.
-        id_column: The column of ids in `names`.
-        label_column: The column of names in `names`.
-    """
-    reading, path = _options(ReadOptions, locals()), path_argument("path", path)
-    if not isinstance(tree, Tree):
-        write_page(*_opened(tree, names), path, names, reading)
-        return
-    if names is not None and _needs_reader(names, reading):
-        local, are_numbers = LocalBackend(), all(as_text(own).isdecimal() for own in tree.ids)
-        names = local.names(read_names(local, _not_on_spark(names), are_numbers, reading))
-    try:
-        Path(path).write_text(render(TreeOutline(tree, names), "Tree"), encoding="utf-8")
-    except OSError as error:
-        raise _UnwritableError(f"Cannot write {path}: {reason_of(error)}.") from None
-
-
-class _UnwritableError(InputError, OSError):
-    pass
-
-
-def _options(kind: type[Options], arguments: dict[str, Any]) -> Options:
-    """From those of a function's arguments that have the names of its fields."""
-    return kind(**{own.name: arguments[own.name] for own in fields(kind) if own.name in arguments})
-
-
 def _path_of_result(name: str, result: Any, way_out: str = "") -> str | None:
     path = path_of(getattr(result, "path", result))
     if path is None and result is not None:
         raise wrong_kind(name, "a stored result or its path", result, way_out)
     return path
-
-
-def _opened(result: Any, beside: Any) -> tuple[Backend, Stored]:
-    if isinstance(result, StoredResult):
-        return result.backend, result.stored
-    if not (path := path_of(result)):
-        way_out = "For two flat clusterings, use hclust.compare."
-        raise wrong_kind("tree", "a Tree, a stored result or its path", result, way_out)
-    backend = _backend("auto", Needs([path, beside]))
-    return backend, open_result(backend.files, path)
-
-
-def _needs_reader(source: Any, reading: ReadOptions) -> bool:
-    is_elsewhere = path_of(source) or _session_of(source) or isinstance(source, StoredResult)
-    return bool(is_elsewhere or (library_of(source) and reading.given_columns))
-
-
-def _not_on_spark(source: Any) -> Any:
-    """What goes beside a `Tree` is read whole, and no budget bounds a table of Spark's."""
-    if _session_of(source):
-        raise InputError(
-            "A Tree in memory cannot be used with a Spark table. Use the stored result in place "
-            "of the Tree, or collect the table with toPandas() if it is small."
-        )
-    return source
-
-
-def _backend(runner: str, needs: Needs) -> Backend:
-    session = next(filter(None, map(_session_of, needs.inputs)), None)
-    if choose_runner(runner, needs, session and "the input is Spark's") == "local":
-        return LocalBackend()
-    from hclust.spark.sessions import backend_of
-
-    return backend_of(session or _session())
-
-
-def _session() -> Any:
-    from hclust.spark.sessions import usual_session
-
-    return running_session() or usual_session()
-
-
-def _session_of(value: Any) -> Any:
-    """That of a Spark DataFrame or a `Result`."""
-    if library_of(value) == "pyspark":
-        return value.sparkSession
-    return value.spark if type(value).__module__ == "hclust.spark.result" else None
 
 
 def _tables(edges: Any, nodes: Any, in_memory: str) -> tuple[Any, Any]:

@@ -1,0 +1,165 @@
+"""The functions that take a tree in memory and a stored result alike."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hclust import aliases
+from hclust.aliases import Labels, PathLike, Table
+from hclust.api.arguments import backend_for, options_from, session_of
+from hclust.calls import path_argument, public, wrong_kind
+from hclust.columns.options import Column, End
+from hclust.errors import InputError
+from hclust.formats.options import ReadOptions
+from hclust.local.backend import LocalBackend
+from hclust.local.result import LocalResult
+from hclust.report.page import render
+from hclust.runners import Needs
+from hclust.storage.files import reason_of
+from hclust.storage.stored import Stored, open_result
+from hclust.tree.agreement import agreement_of
+from hclust.tree.in_memory import TreeOutline
+from hclust.tree.memberships import as_text, is_in_turn, memberships, settled, warn_of_turns
+from hclust.tree.outline import evaluation, with_truth
+from hclust.tree.tree import Tree
+from hclust.workflows import evaluate as scoring
+from hclust.workflows.backend import Backend
+from hclust.workflows.reading.clusterings import read_labels, read_names
+from hclust.workflows.reading.edges import path_of
+from hclust.workflows.reading.frames import library_of
+from hclust.workflows.report import write_page
+from hclust.workflows.result import StoredResult
+
+if TYPE_CHECKING:
+    from hclust.spark.result import Result
+
+
+@public
+def evaluate(
+    tree: "Tree | Result | LocalResult | PathLike",
+    truth: "PathLike | Table | Labels | None" = None,
+    *,
+    id_column: End | None = None,
+    label_column: Column | None = None,
+    layout: aliases.LabelLayout | None = None,
+) -> dict[str, Any]:
+    """The quality of a tree, and how well it agrees with known communities.
+
+    Args:
+        tree: A tree in memory, a stored result, or the path of one.
+        truth: A path or a table of ids and labels; a mapping from ids to labels; the ids of each
+            community; or, for a `Tree`, a label for each node in turn.
+        id_column: The column of ids in `truth`.
+        label_column: The column of labels in `truth`.
+        layout: Whether a text file has a node on each of its `rows`, or communities as `lines`.
+
+    Returns:
+        The figures that `hclust evaluate` prints.
+    """
+    reading = options_from(ReadOptions, locals())
+    if not isinstance(tree, Tree):
+        return scoring.evaluate(*_opened(tree, truth), truth, reading, layout)
+    figures = evaluation(TreeOutline(tree))
+    if truth is None:
+        return figures
+    if _needs_reader(truth, reading):
+        local = LocalBackend()
+        pairs = local.pairs(read_labels(local, _not_on_spark(truth), reading, layout))
+        known = pairs.rename_columns(["id", "label"]).to_pandas().drop_duplicates()
+    else:
+        known = memberships(truth, tree.ids)
+    cuts = [tree.cut(), *(level.communities for level in tree.levels)]
+    return with_truth(figures, agreement_of([memberships(cut, tree.ids) for cut in cuts], known))
+
+
+@public
+def compare(
+    a: "Tree | Result | LocalResult | PathLike | Table | Labels",
+    b: "Tree | Result | LocalResult | PathLike | Table | Labels",
+    *,
+    id_column: End | None = None,
+    label_column: Column | None = None,
+    layout: aliases.LabelLayout | None = None,
+    runner: aliases.RunnerName = "auto",
+) -> dict[str, Any]:
+    """How well two clusterings agree, over the nodes that are in both.
+
+    Args:
+        a: A tree or a stored result, which stands for its best cut, or any truth of `evaluate`.
+        b: The other clustering. Beside a `Tree`, plain labels are those of its nodes in turn.
+        id_column: The column of ids, in whichever table has it.
+        label_column: The column of labels, in whichever table has it.
+        layout: As for `evaluate`.
+        runner: As for `cluster`. It matters only for paths and stored results.
+
+    Returns:
+        `nmi`, `onmi` and `jaccard`, each from 0 to 1, and the counts of nodes.
+    """
+    reading = options_from(ReadOptions, locals())
+    if _needs_reader(a, reading) or _needs_reader(b, reading):
+        return scoring.compare(backend_for(runner, Needs([a, b])), a, b, reading, layout)
+    a, b = settled(a), settled(b)
+    ids = next((own.ids for own in (a, b) if isinstance(own, Tree)), None)
+    if ids is None and is_in_turn(a) != is_in_turn(b):
+        warn_of_turns()
+    return agreement_of([memberships(a, ids, "a")], memberships(b, ids, "b")).figures()
+
+
+@public
+def write_report(
+    tree: "Tree | Result | LocalResult | PathLike",
+    path: PathLike,
+    names: "PathLike | Table | Labels | None" = None,
+    *,
+    id_column: End | None = None,
+    label_column: Column | None = None,
+) -> None:
+    """Write one self-contained page about a tree.
+
+    Args:
+        tree: A tree in memory, a stored result, or the path of one.
+        path: The HTML file to write. For a stored result, on any storage that its runner reaches.
+        names: What to call the nodes: a path, a table, a mapping or a Series by id, or a name for
+            each node in turn.
+        id_column: The column of ids in `names`.
+        label_column: The column of names in `names`.
+    """
+    reading, path = options_from(ReadOptions, locals()), path_argument("path", path)
+    if not isinstance(tree, Tree):
+        write_page(*_opened(tree, names), path, names, reading)
+        return
+    if names is not None and _needs_reader(names, reading):
+        local, are_numbers = LocalBackend(), all(as_text(own).isdecimal() for own in tree.ids)
+        names = local.names(read_names(local, _not_on_spark(names), are_numbers, reading))
+    try:
+        Path(path).write_text(render(TreeOutline(tree, names), "Tree"), encoding="utf-8")
+    except OSError as error:
+        raise _UnwritableError(f"Cannot write {path}: {reason_of(error)}.") from None
+
+
+class _UnwritableError(InputError, OSError):
+    pass
+
+
+def _opened(result: Any, beside: Any) -> tuple[Backend, Stored]:
+    if isinstance(result, StoredResult):
+        return result.backend, result.stored
+    if not (path := path_of(result)):
+        way_out = "For two flat clusterings, use hclust.compare."
+        raise wrong_kind("tree", "a Tree, a stored result or its path", result, way_out)
+    backend = backend_for("auto", Needs([path, beside]))
+    return backend, open_result(backend.files, path)
+
+
+def _needs_reader(source: Any, reading: ReadOptions) -> bool:
+    is_elsewhere = path_of(source) or session_of(source) or isinstance(source, StoredResult)
+    return bool(is_elsewhere or (library_of(source) and reading.given_columns))
+
+
+def _not_on_spark(source: Any) -> Any:
+    """What goes beside a `Tree` is read whole, and no budget bounds a table of Spark's."""
+    if session_of(source):
+        raise InputError(
+            "A Tree in memory cannot be used with a Spark table. Use the stored result in place "
+            "of the Tree, or collect the table with toPandas() if it is small."
+        )
+    return source
