@@ -18,7 +18,7 @@ from hclust.engine.plan import Plan
 from hclust.engine.propagate import Start, across_blocks, in_one_task, propagate
 from hclust.engine.relabel import Contraction, named_by_founders
 from hclust.engine.runner import Packets
-from hclust.kernels.arrays import Adjacency, Floats, Ints, sum_by
+from hclust.kernels.arrays import Adjacency, Floats, Ints, least_by, sum_by
 from hclust.kernels.hashing import salt_of
 from hclust.methods.leiden_moves import Network, communities, mass_at
 from hclust.methods.voting import Vote
@@ -140,8 +140,7 @@ def _refine_bin(offsets: Ints, vote: Vote, salt: int, inbox: Inbox) -> Messages:
         network, labels, pieces = network.refined(labels, salt, network.turns(salt))
         piece_of, labels = pieces[piece_of], np.unique(labels, return_inverse=True)[1]
     count, left = len(labels), network.graph
-    lowest = np.full(count, members.node.max())
-    np.minimum.at(lowest, piece_of, members.node)
+    lowest = least_by(piece_of, members.node, count)
     volume, size = (sum_by(piece_of, own, count) for own in (members.volume, members.size))
     yield (
         inbox.address,

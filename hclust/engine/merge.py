@@ -35,7 +35,16 @@ from hclust.engine.messages import (
 )
 from hclust.engine.plan import Plan
 from hclust.engine.runner import Packets
-from hclust.kernels.arrays import Adjacency, Flags, Floats, Ints, offsets_of, places_in, rows_of
+from hclust.kernels.arrays import (
+    Adjacency,
+    Flags,
+    Floats,
+    Ints,
+    least_by,
+    offsets_of,
+    places_in,
+    rows_of,
+)
 from hclust.kernels.forest import Forest, add_up, roots_of
 from hclust.kernels.grouping import both_ways, rank, sort_order
 from hclust.kernels.hashing import scramble
@@ -211,8 +220,7 @@ def trees_of(members: Members, forest: Forest, address: int) -> tuple[Members, I
     """The forest's trees as nodes, each indexed as its lowest member; and each member's tree."""
     count = len(members.node)
     roots, tree = rank(roots_of(forest, count)[:count])
-    lowest = np.full(len(roots), members.node.max())
-    np.minimum.at(lowest, tree, members.node)
+    lowest = least_by(tree, members.node, len(roots))
     size, volume = add_up(forest, members.size), add_up(forest, members.volume)
     split = np.concatenate([members.split, size[forest.left]])
     home = np.full(len(roots), address)

@@ -11,7 +11,7 @@ from hclust.engine.labels import LabelMasses, Labels
 from hclust.engine.merge import Pieces
 from hclust.engine.messages import Inbox, Messages, require_whole, scatter, take
 from hclust.engine.runner import Packets, Partitioning, Runner
-from hclust.kernels.arrays import Floats, Ints, sum_by
+from hclust.kernels.arrays import Floats, Ints, least_by, sum_by
 from hclust.kernels.grouping import rank
 from hclust.kernels.hashing import scramble
 
@@ -79,9 +79,7 @@ def _ranked_keys(inbox: Inbox) -> tuple[Ints, Ints]:
 
 
 def _founders(places: Ints, count: int, nodes: Ints, volume: Floats) -> Founders:
-    lowest = np.full(count, 2**63 - 1)
-    np.minimum.at(lowest, places, nodes)
-    return Founders(lowest, sum_by(places, volume, count))
+    return Founders(least_by(places, nodes, count), sum_by(places, volume, count))
 
 
 def _claim(offsets: Ints, spread: Partitioning, inbox: Inbox) -> Messages:

@@ -36,6 +36,13 @@ def sum_by(groups: Ints, values: Ints | Floats, count: int) -> Floats:
     return np.bincount(groups, values, count).astype(np.float64, copy=False)
 
 
+def least_by(groups: Ints, values: Ints, count: int) -> Ints:
+    """The least value in each group."""
+    least = np.full(count, np.iinfo(np.int64).max)
+    np.minimum.at(least, groups, values)
+    return least
+
+
 def places_in(order: Ints) -> Ints:
     """The inverse of a permutation."""
     places = np.empty(len(order), np.int64)

@@ -16,7 +16,8 @@ def _borrowed(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def unowned(kind: Any, own: Any) -> Any:
             if isinstance(kind, types.BaseTuple):
-                parts = map(unowned, kind, cgutils.unpack_tuple(builder, own))
+                own_kinds: Any = kind
+                parts = map(unowned, own_kinds, cgutils.unpack_tuple(builder, own))
                 return context.make_tuple(builder, kind, list(parts))
             fields = cgutils.create_struct_proxy(kind)(context, builder, own)
             fields.meminfo = cgutils.get_null_value(fields.meminfo.type)

@@ -263,7 +263,7 @@ def is_symmetric(graph: Adjacency) -> bool:
     balance = 0
     for row in range(len(graph.offsets) - 1):
         for entry in range(graph.offsets[row], graph.offsets[row + 1]):
-            column = np.int64(graph.neighbours[unsigned(entry)])
+            column: Any = np.int64(graph.neighbours[unsigned(entry)])
             ends = mix(min(row, column) << 32 | max(row, column), 0)
             weight: Any = np.float64(graph.weights[unsigned(entry)]).view(np.int64)
             balance += np.sign(column - row) * mix(weight, ends)

@@ -5,6 +5,7 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hclust.engine.blocks import Keys
 from hclust.engine.bundles import merged, pack
 from hclust.engine.ids import Names, scatter_names, unpack_strings
 from hclust.engine.messages import Inbox, inboxes_in, packed, scatter
@@ -38,6 +39,8 @@ def test_every_width_comes_back():
     for bits in range(64):
         values = np.random.default_rng(bits).integers(0, 2**bits, 700)
         assert np.array_equal(Inbox(0, [pack(0, 0, pair(values, []))]).read(Pair).number, values)
+        # The last column ends with the packet, where no word may be read ahead.
+        assert np.array_equal(Inbox(0, [pack(0, 0, Keys(values))]).read(Keys).key, values)
 
 
 def test_rising_numbers_and_constant_weights_take_little_room():

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -36,3 +38,13 @@ def test_symmetry_is_told_from_one_changed_entry(dense, position, value):
     rows = sparse.csr_matrix(dense)
     graph = Adjacency(rows.indptr.astype(np.int64), rows.indices, rows.data)
     assert is_symmetric(graph) == np.array_equal(dense, dense.T)
+
+
+def test_faults_in_symmetry_do_not_cancel():
+    """Every graph on three nodes whose weights are as near as floats can be."""
+    for weights in product([0, 1, np.nextafter(1, 2), np.nextafter(1, 0)], repeat=6):
+        dense = np.zeros((3, 3))
+        dense[~np.eye(3, dtype=bool)] = weights
+        rows, columns = dense.nonzero()
+        graph = Adjacency(rows.searchsorted(range(4)), columns.astype(np.int32), dense[dense > 0])
+        assert is_symmetric(graph) == np.array_equal(dense, dense.T)

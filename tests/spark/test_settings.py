@@ -63,3 +63,23 @@ def test_the_largest_container_is_read_from_the_clusters_files(tmp_path, monkeyp
     assert settings.defaults(given)["spark.executor.memoryOverhead"] == "1000m"
     older_name = {"spark.yarn.executor.memoryOverhead": "384"}
     assert "spark.executor.memoryOverhead" not in settings.defaults(given | older_name)
+
+
+@pytest.mark.parametrize(
+    ("place", "text", "is_chosen"),
+    [
+        ("PYSPARK_SUBMIT_ARGS", "--driver-memory 2g", False),
+        ("PYSPARK_SUBMIT_ARGS", "--driver-java-options=-XX:+UseZGC", True),
+        ("JAVA_TOOL_OPTIONS", "-Xmn1g", True),
+        ("spark-defaults.conf", "spark.driver.defaultJavaOptions -XX:+UseG1GC", True),
+        ("spark-env.sh", "export SPARK_SUBMIT_OPTS=-XX:+UseSerialGC", True),
+    ],
+)
+def test_a_collector_is_noticed_wherever_it_is_set(tmp_path, monkeypatch, place, text, is_chosen):
+    monkeypatch.setenv("SPARK_CONF_DIR", str(tmp_path))
+    monkeypatch.delenv("SPARK_SUBMIT_OPTS", raising=False)
+    if "." in place:
+        (tmp_path / place).write_text(text)
+    else:
+        monkeypatch.setenv(place, text)
+    assert settings.user_configures_collector(settings.users_settings()) == is_chosen

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 import hclust
 from hclust.models.drawing import generator, sampler
 from hclust.models.options import Hsbm
+from hclust.tree.rules import merge_order
 from tests import graphs
 from tests.naive import modularity
 
@@ -121,3 +122,21 @@ def test_the_divergence_is_scikit_networks(method):
     theirs = tree_sampling_divergence(matrix, tree.linkage, "degree", normalized=False)
     assert tree.tree_sampling_divergence == pytest.approx(theirs, rel=1e-5)
     assert hclust.evaluate(tree)["tree_sampling_divergence"] == tree.tree_sampling_divergence
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0.0, 0.5, np.inf]) | st.floats(0, 1),
+            st.integers(2, 3) | st.just(2**36),
+            st.sampled_from([0.0, 1.0, 2.5]),
+            st.integers(1, 2**37),
+        ),
+        unique_by=lambda merge: merge[3],
+    )
+)
+def test_merges_are_ordered_by_height_size_weight_and_gap(merges):
+    types = float, np.int64, float, np.int64
+    columns = [np.array([merge[at] for merge in merges], own) for at, own in enumerate(types)]
+    expected = sorted(merges, key=lambda merge: (*merge[:2], -merge[2], merge[3]))
+    assert [merges[at] for at in merge_order(*columns)] == expected
