@@ -5,8 +5,9 @@ anew, and before Python 3.13 each task reads both archives' indexes many times o
 of a second a task.
 """
 
-import runpy
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 
@@ -21,7 +22,18 @@ def without_needless_archives(paths: list[str]) -> list[str]:
     return [path for path in paths if not needless(Path(path))]
 
 
+def serve_quietly(worker: Callable[..., int], *connection: object) -> int:
+    """Spark hangs up on its workers when it stops or cancels a task. That needs no stack trace."""
+    try:
+        return worker(*connection)
+    except ConnectionError:
+        return 1
+
+
 if __name__ == "__main__":
     sys.path[:] = without_needless_archives(sys.path)
     sys.path_importer_cache.clear()
-    runpy.run_module("pyspark.daemon", run_name="__main__", alter_sys=True)
+    from pyspark import daemon
+
+    daemon.worker = partial(serve_quietly, daemon.worker)
+    daemon.manager()

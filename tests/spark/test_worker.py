@@ -46,3 +46,20 @@ with tuned_for_task():
 print(resident_mib() - before)
 """
     assert printed_by(program) < 64
+
+
+def test_a_worker_that_spark_hangs_up_on_ends_quietly():
+    program = """
+import os, socket
+from pyspark.daemon import worker
+from hclust.spark.daemon import serve_quietly
+
+os.environ["PYTHON_DAEMON_KILL_WORKER_ON_FLUSH_FAILURE"] = "1"
+ours, sparks = socket.socketpair()
+sparks.close()
+print(serve_quietly(worker, ours, True), flush=True)
+os._exit(0)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert int(done.stdout) != 0
