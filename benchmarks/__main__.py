@@ -36,7 +36,7 @@ LOCAL = (
 )
 LEIDEN = leiden.leiden, leiden.leiden_without_communities, leiden.warm, leiden.resolution_plot
 LEIDEN_TIMES = leiden.leiden_time, leiden.leiden_large, leiden.leiden_in_memory
-TRUTH = truth.entities, truth.groups, scale.planted
+TRUTH = truth.entities, truth.groups
 PAIRS = pairs.pairs_on_spark, pairs.pairs_local
 QUESTIONS = questions.review, questions.assigned, questions.assign_time, questions.query_time
 SUITES: dict[str, Callable[[Jobs], None]] = {

@@ -8,7 +8,7 @@ import pandas as pd
 import hclust
 from benchmarks.jobs import Jobs
 from benchmarks.measure import run_python
-from benchmarks.scale import FOR_10M, large_result
+from benchmarks.scale import FOR_10M, FOR_100M
 from benchmarks.tables import header, row
 from benchmarks.truth import f1, labelled_graphs, matrix_of, records
 from hclust.kernels.arrays import Flags, Ints
@@ -89,7 +89,8 @@ def assign_time(jobs: Jobs) -> None:
 
 def query_time(jobs: Jobs) -> None:
     """On a result of 10M nodes."""
-    result = large_result(jobs)
+    if not (result := jobs.work / "result-10M").exists():
+        jobs.run("local", "cluster", jobs.graph(10), result, FOR_100M)
 
     def explain(*ids: int) -> object:
         return run_python(["-m", "hclust", "explain", result, *ids])._replace(output="")

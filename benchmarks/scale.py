@@ -76,23 +76,16 @@ def billion(jobs: Jobs) -> None:
 
     graphs = {"100M edges": jobs.graph(10), "a billion edges": jobs.graph(100)}
     jobs.compare({name: partial(checked, edges) for name, edges in graphs.items()})
+    against_planted(jobs, jobs.graph(100), jobs.out)
 
 
-def large_result(jobs: Jobs) -> Path:
-    """Of 100M edges and 10M nodes."""
-    if not (result := jobs.work / "result-10M").exists():
-        jobs.run("local", "cluster", jobs.graph(10), result, FOR_100M)
-    return result
-
-
-def planted(jobs: Jobs) -> None:
+def against_planted(jobs: Jobs, edges: Path, result: Path) -> None:
     """Whether it is modularity or our search that prefers `label` to the planted groups."""
-    edges, result, cut = jobs.graph(10), large_result(jobs), jobs.work / "cut"
     header("Clusters", "How many", "Modularity", "NMI")
-    truth = _by_id(edges.parent / "truth")
+    truth, cut = _by_id(edges.parent / "truth"), jobs.work / "cut"
     row("planted", f"{truth.max() + 1:,}", f"{modularity_of(edges, truth):.5f}", 1)
     for rule in [], ["--level=1"], ["--min-size=20"]:
-        jobs.run("local", "cut", result, cut, *rule)
+        jobs.run("spark", "cut", result, cut, *rule)
         labels = _by_id(cut, len(truth))
         scores = f"{modularity_of(edges, labels):.5f}", f"{_nmi(truth, labels):.3f}"
         row(f"`{(*rule, 'label')[0]}`", f"{labels.max() + 1:,}", *scores)

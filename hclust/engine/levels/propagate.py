@@ -83,11 +83,7 @@ def propagate(plan: Plan, graph: BlockGraph, vote: Vote, level: int, salt: int) 
 def across_blocks(
     plan: Plan, graph: BlockGraph, vote: Vote, level: int, salt: int, start: Start | None = None
 ) -> Propagation:
-    runner, spread = plan.runner, graph.partitioning
-    # A block hears from all, and that must be no more than its own entries.
-    shifts = min(MOST_SHIFTS, max(spread.entries // spread.blocks**2, 1))
-    if not start and graph.nodes == graph.input_nodes:
-        shifts = 0  # No input node is heavy enough for its move to matter.
+    runner, spread, shifts = plan.runner, graph.partitioning, _most_shifts(graph, start)
     election = Election(graph.offsets, vote, _coding(graph, vote), plan.room(graph), shifts)
     most = MOST_STEPS if start else plan.options.steps or MOST_STEPS
     opening, before = (open_from_labels, [start.labels]) if start else (open_alone, [])
@@ -121,6 +117,15 @@ def across_blocks(
             gain = scores[last - 1] - scores[0] if start else 0.0
             return Propagation(messages, last, gain=gain, has_large=bool(report.large_labels.any()))
         done, opening, before = last, reopen, [messages]
+
+
+def _most_shifts(graph: BlockGraph, start: Start | None) -> int:
+    # A block hears from all, and that should be no more than its own entries.
+    most = min(graph.partitioning.entries // graph.partitioning.blocks**2, MOST_SHIFTS)
+    if start:
+        return max(most, 1)  # Its labels are large from the first step.
+    # No input node is heavy enough for its move to matter.
+    return 0 if graph.nodes == graph.input_nodes else most
 
 
 def end_of_round(done: int, most: int, entries: int, start: Start | None = None) -> int:
