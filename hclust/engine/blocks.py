@@ -109,6 +109,10 @@ class BlockGraph:
         return int(self.offsets[-1])
 
     @property
+    def is_contracted(self) -> bool:
+        return self.nodes < self.input_nodes
+
+    @property
     def total_volume(self) -> float:
         return self.input_totals.volume
 

@@ -25,12 +25,6 @@ class Coding(NamedTuple):
         """Those of a unit or more."""
         return words[words >= UNIT_CODE << self.label_bits]
 
-    def raised(self, words: Ints, masses: Floats) -> Ints:
-        """With these masses added to the heavy ones, which stay so."""
-        units = (words >> self.label_bits) - UNIT_CODE
-        more = np.maximum(np.rint(masses / self.unit).astype(np.int64), -units)
-        return words + (np.where(units >= 0, more, 0) << self.label_bits)
-
 
 @inlined
 def label_mask(coding: Coding) -> int:
@@ -58,6 +52,16 @@ def words_of(labels: Ints, masses: Floats, coding: Coding) -> Ints:
     for i, label in enumerate(labels):
         words[i] = word_of(label, masses[i], coding)
     return words
+
+
+@kernel
+def raised(words: Ints, more: Floats, coding: Coding) -> Ints:
+    """With so much added to each mass, which stays at 0 or above."""
+    newer = np.empty_like(words)
+    for i, word in enumerate(words):
+        mass = max(mass_in(word, coding) + more[i], 0.0)
+        newer[i] = word_of(word & label_mask(coding), mass, coding)
+    return newer
 
 
 @inlined

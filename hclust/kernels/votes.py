@@ -52,6 +52,8 @@ class Rules(NamedTuple):
 
     A node that is not alone moves only for a gain of over `inertia` times its mass. A node with
     few neighbours most often trades labels, so `reluctance` over its degree comes off `downhill`.
+    Many heavy supernodes would pick one light label at once, so if the graph `is_contracted`, they
+    seldom go to a label lighter than themselves, and mostly leave it to come to them.
     """
 
     pull: float
@@ -60,6 +62,7 @@ class Rules(NamedTuple):
     salt: int
     inertia: float = 0.0
     reluctance: float = 0.0
+    is_contracted: bool = False
 
 
 @helper
@@ -240,6 +243,8 @@ def vote_at_once(
             chosen, its_mass = ballot.label[place], ballot.label_mass[place]
             degree = graph.offsets[node + 1] - graph.offsets[node]
             downhill = rules.downhill * (1 - rules.reluctance / degree)
+            if rules.is_contracted and its_mass < mass[node]:
+                downhill *= its_mass / mass[node]
             if (its_mass, chosen) > (own_mass, label) or luck & 0xFFFF < 0x10000 * downhill:
                 own.word[node] = word_of(chosen, its_mass + mass[node], coding)
                 moved += 1

@@ -1,4 +1,4 @@
-"""The default's trees on real graphs, against exact Paris and igraph's Louvain."""
+"""The default's trees against exact Paris, igraph's Louvain and planted groups."""
 
 import random
 import runpy
@@ -39,3 +39,19 @@ def test_a_tenth_on_the_driver_beats_exact_paris(references, shared, tmp_path, b
         ratios.append(checked["dasgupta_cost"] / exact_cost)
     assert max(ratios) <= 1.02
     assert np.exp(np.mean(np.log(ratios))) <= 0.9
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_vote_on_a_dense_supergraph_of_uneven_nodes_settles(seed):
+    """Heavy supernodes that all join one light label must not draw the others after them."""
+    rng, sizes = np.random.default_rng(seed), np.geomspace(4, 200, 400).astype(int)
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    src = np.repeat(np.arange(len(group)), 10)
+    inside = group.searchsorted(group[src]) + rng.integers(sizes[group[src]])
+    dst = np.where(rng.random(len(src)) < 0.3, rng.integers(len(group), size=len(src)), inside)
+    planted = igraph.Graph(np.column_stack([src, dst])).modularity(group)
+    built = build(graphs.columns(src, dst), driver_edges=16_000, task_edges=16_000)
+    first, second, *_ = built.manifest["levels"]
+    assert first["edges"] > 16_000
+    assert second["modularity"] >= max(first["modularity"], 0.998 * planted)
+    assert second["steps"] < 20

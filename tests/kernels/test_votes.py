@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hclust.kernels.masses import Coding, refresh, words_of
+from hclust.kernels.masses import Coding, raised, refresh, words_of
 from hclust.kernels.votes import Moves, Rules, Voters, vote_at_once
 from hclust.methods.graph import as_graph
 from hclust.methods.objective import Objective, Totals
@@ -79,3 +79,12 @@ def test_newer_masses_replace_those_of_their_labels_alone(labels, known):
     heard = words(labels, [0.25] * len(labels))
     refresh(heard, words(list(known), [label + 2 for label in known]), Coding(1.0, 6))
     assert np.array_equal(heard, words(labels, [x + 2 if x in known else 0.25 for x in labels]))
+
+
+@given(st.integers(0, 63), st.sampled_from([0, 0.25, 1, 7]), st.integers(-9, 9))
+def test_a_shift_changes_a_words_mass_and_not_its_label(label, mass, more):
+    coding, labels = Coding(1.0, 6), np.array([label])
+    shifted = raised(
+        words_of(labels, np.array([mass], float), coding), np.full(1, 1.0 * more), coding
+    )
+    assert shifted == words_of(labels, np.array([max(mass + more, 0)], float), coding)

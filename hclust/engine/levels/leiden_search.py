@@ -58,7 +58,7 @@ class Search(NamedTuple):
         """At `most` so many iterations, from `Labels` of any values, or else from single nodes."""
         plan, runner = self.plan, self.plan.runner
         # --min-levels keeps the input's own level off the driver.
-        is_owed = graph.input_nodes == graph.nodes and plan.options.min_levels > 0
+        is_owed = not graph.is_contracted and plan.options.min_levels > 0
         graph = plan.placed(graph, is_owed)
         if plan.fits_task(graph) or (plan.can_finish(graph) and not is_owed):
             return self._in_one_task(graph, start, salt)

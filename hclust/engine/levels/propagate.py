@@ -125,7 +125,7 @@ def _most_shifts(graph: BlockGraph, start: Start | None) -> int:
     if start:
         return max(most, 1)  # Its labels are large from the first step.
     # No input node is heavy enough for its move to matter.
-    return 0 if graph.nodes == graph.input_nodes else most
+    return most if graph.is_contracted else 0
 
 
 def end_of_round(done: int, most: int, entries: int, start: Start | None = None) -> int:
@@ -159,8 +159,10 @@ def _has_settled(
     if plan.options.steps:
         return not moves_left
     share = ROUGH_GAIN if method.by_size or method.level is Level.SEARCH else LEAST_GAIN
+    # The objective is the whole graph's, so the weight inside the supernodes counts too.
+    contracted = graph.input_totals.edge_weight - graph.edge_weight if graph.is_contracted else 0
     # A loss means that a label is flooding the graph, which later supersteps mend.
-    is_steady = abs(gain) <= share * scores[latest]
+    is_steady = abs(gain) <= share * (scores[latest] + contracted)
     return is_steady or moves_left <= SETTLED_SHARE * graph.connected_nodes
 
 
@@ -195,6 +197,7 @@ def _rules(
         salt,
         start.inertia if start else 0.0,
         RELUCTANCE if vote.objective.options.definition.by_size and not start else 0.0,
+        graph.is_contracted,
     )
 
 

@@ -23,9 +23,9 @@ from hclust.engine.levels.labels import (
 )
 from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole
 from hclust.engine.steps import step
-from hclust.kernels.arrays import Floats, Ints, sum_by
+from hclust.kernels.arrays import Floats, Ints, most_by, sum_by
 from hclust.kernels.grouping import rank
-from hclust.kernels.masses import Coding, refresh, words_of
+from hclust.kernels.masses import Coding, raised, refresh, words_of
 from hclust.kernels.votes import Rules, Voters, vote_at_once
 from hclust.methods.voting import Vote
 
@@ -37,9 +37,12 @@ class Masses(NamedTuple):
 
 
 class Shifts(NamedTuple):
-    """For every block: the largest changes that one block's moves have made to labels' masses."""
+    """For every block: the largest changes that one block's moves have made to labels' masses.
 
-    label: Ints
+    `word` has the mass before the moves, for the blocks that get no reply about this label.
+    """
+
+    word: Ints
     mass: Floats
 
 
@@ -104,7 +107,7 @@ def superstep(election: Election, rules: Rules, number: int, is_last: bool, inbo
     refresh(own.word, replies, coding)
     refresh(heard, coding.heavy(replies), coding)
     graph, mass = vote.seen(rounded_adjacency(inbox, heard)), vote.mass(nodes.volume, nodes.size)
-    first, before = int(offsets[inbox.address]), coding.labels(own.word)
+    first, before = int(offsets[inbox.address]), own.word.copy()
     moved, unsettled, inside = vote_at_once(graph, mass, own, heard, coding, rules, first)
     del graph, heard
 
@@ -116,7 +119,7 @@ def superstep(election: Election, rules: Rules, number: int, is_last: bool, inbo
     else:
         yield from _pass_on(inbox, own)
         yield from _answer_sums(coding, inbox, totals, asked)
-        yield from _send_shifts(offsets, shifts, before, labels, mass) if shifts else ()
+        yield from _send_shifts(election, before, own.word, mass) if shifts else ()
     score = inside - np.sum(vote.pull * totals.mass * totals.mass)
     large = np.sum(parts_needed(totals, room) > 1) if is_last else 0
     yield DRIVER, one_row(VoteReport, number, moved, unsettled, score, large)
@@ -131,19 +134,28 @@ def _answer_sums(coding: Coding, inbox: Inbox, totals: LabelSums, asked: Ints) -
     return inbox.reply(LabelSums, Masses(words_of(totals.label, totals.mass, coding)[asked]))
 
 
-def _send_shifts(offsets: Ints, most: int, before: Ints, after: Ints, mass: Floats) -> Outbox:
-    moved = np.flatnonzero(before != after)
-    labels, places = rank(np.append(before[moved], after[moved]))
-    shift = sum_by(places, np.append(-mass[moved], mass[moved]), len(labels))
-    if len(largest := np.argsort(-np.abs(shift), kind="stable")[:most]):
-        blocks = np.flatnonzero(np.diff(offsets))
+def _send_shifts(election: Election, before: Ints, after: Ints, mass: Floats) -> Outbox:
+    coding = election.coding
+    moved = np.flatnonzero(coding.labels(before) != coding.labels(after))
+    joined = raised(after[moved], -mass[moved], coding)
+    moves = Shifts(np.append(before[moved], joined), np.append(-mass[moved], mass[moved]))
+    words, shift = _by_label(moves, coding)
+    if len(largest := np.argsort(-np.abs(shift), kind="stable")[: election.shifts]):
+        blocks = np.flatnonzero(np.diff(election.offsets))
         bounds = np.arange(len(blocks) + 1) * len(largest)
-        yield Routes(blocks, bounds, np.tile(largest, len(blocks))), Shifts(labels, shift)
+        yield Routes(blocks, bounds, np.tile(largest, len(blocks))), Shifts(words, shift)
 
 
-def _shifted(words: Ints, shifts: Shifts, coding: Coding) -> Ints:
-    if not len(shifts.label):
-        return words
-    labels, places = rank(np.append(shifts.label, coding.labels(words)))
-    of_shifts, of_words = np.split(places, [len(shifts.label)])
-    return coding.raised(words, sum_by(of_shifts, shifts.mass, len(labels))[of_words])
+def _by_label(shifts: Shifts, coding: Coding) -> Shifts:
+    labels, places = rank(coding.labels(shifts.word))
+    count = len(labels)
+    return Shifts(most_by(places, shifts.word, count), sum_by(places, shifts.mass, count))
+
+
+def _shifted(replies: Ints, shifts: Shifts, coding: Coding) -> Ints:
+    """The replies, and after them the newer words of the labels that have shifted."""
+    if not len(shifts.word):
+        return replies
+    words, shift = _by_label(shifts, coding)
+    refresh(words, replies, coding)
+    return np.append(replies, raised(words, shift, coding))
