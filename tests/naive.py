@@ -77,7 +77,8 @@ def assert_result_is_right(built, edges, paris_heights=True, tolerance=0.1):
     cut, scores = set(range(n)), [modularity(graph, members[:n])]
     for merge in built.merges.itertuples():
         cut = cut - {merge.left, merge.right} | {merge.cluster}
-        scores.append(modularity(graph, [members[cluster] for cluster in cut]))
+        if merge.weight:  # No other merge can gain.
+            scores.append(modularity(graph, [members[cluster] for cluster in cut]))
     labelled = nodes.groupby("label")["id"].apply(list)
     assert len(labelled) == manifest["clusters"]
     assert all(cluster in members for cluster in labelled)
