@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import SHARED
-from hclust.models.drawing import generator, sampler
-from hclust.models.options import Planted
+from hclust.methods.random_graphs import generator, sampler
+from hclust.options.models import Planted
 from tests import graphs
 
 FILES = {

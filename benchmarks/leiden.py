@@ -19,8 +19,8 @@ from benchmarks.metis import bisection_cost
 from benchmarks.one_machine import one_machine
 from benchmarks.scale import FOR_10M, FOR_100M
 from benchmarks.tables import header, row
+from hclust.engine.queries.kept_labels import keep_labels
 from hclust.kernels.arrays import Ints
-from hclust.tree.previous import keep_labels
 from tests import graphs
 
 RESOLUTIONS = 1, 4, 16

@@ -12,8 +12,8 @@ import numpy as np
 from hclust.engine.messages import deliver, inboxes_in
 from hclust.engine.runner import DriverMessages, Partitioning, Runner, tasks_of
 from hclust.engine.steps import Contents, Messages
-from hclust.models.drawing import generator, sampler
-from hclust.models.options import Lfr
+from hclust.methods.random_graphs import generator, sampler
+from hclust.options.models import Lfr
 from tests import graphs
 from tests.engine.on_driver import build
 

@@ -12,7 +12,7 @@ from benchmarks.measure import SHARED
 from benchmarks.methods import shown_seconds, timed
 from benchmarks.one_machine import networkit_plm
 from benchmarks.tables import header, row
-from hclust.models.options import Planted
+from hclust.options.models import Planted
 from tests import graphs
 
 SWEEPS = 30

@@ -12,7 +12,7 @@ import numpy as np
 import hclust
 from benchmarks import datasets
 from benchmarks.tables import header, row
-from hclust.models.options import Planted
+from hclust.options.models import Planted
 from tests import graphs
 from tests.webgraph import bits_per_link
 

@@ -7,7 +7,7 @@ import pymetis
 
 from hclust.kernels.arrays import offsets_of, rows_of
 from hclust.kernels.subgraphs import inside_labels, without_isolated
-from hclust.methods.graph import as_graph
+from hclust.reading.graphs import as_graph
 
 
 def bisection_cost(matrix: Any) -> float:

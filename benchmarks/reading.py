@@ -10,11 +10,12 @@ import time
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from hclust.formats.options import ReadOptions
-from hclust.formats.scans import Batches, EdgeRows
+from hclust.options.reading import ReadOptions
+from hclust.reading.rows import EdgeRows
+from hclust.reading.sources import read_rows
+from hclust.scans import Batches
 from hclust.spark.launch.session import command_session
 from hclust.spark.sessions import backend_of
-from hclust.workflows.reading.edges import read_rows
 
 
 def parsed(rows: EdgeRows) -> DataFrame:

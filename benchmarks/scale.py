@@ -142,8 +142,8 @@ def _nmi(first: Ints, second: Ints) -> float:
 
 def estimates(_: Jobs) -> None:
     """Nothing is run: this is the model of `--dry-run`, at mean degree 20."""
-    from hclust.engine.estimate import estimate
-    from hclust.engine.ingest.build import choose_partitioning
+    from hclust.commands.dry_run import estimate
+    from hclust.engine.build import choose_partitioning
 
     header("Edges", "Blocks", "Exchanges", "Messages", "GB a step", "GB in all", "Scratch, GB")
     for edges, task_edges in [*((10**power, 2**23) for power in range(8, 12)), (10**11, 2**25)]:

@@ -33,6 +33,11 @@ class InputError(ValueError):
         """Inside another message, its options are yet to be spelled."""
         return self.message
 
+    def within(self, name: str) -> "InputError":
+        """The same error, said of a file."""
+        InputError.__init__(self, f"{name}: {self}")
+        return self
+
 
 class ArgumentError(InputError, TypeError):
     """A function was called with an argument that it does not have, or of the wrong kind."""
@@ -84,16 +89,31 @@ class Doubt:
     def message(self) -> str:
         return f"{self.sign} {self.way_out}"
 
+    def speak(self) -> None:
+        """Stop the run, unless the user has accepted the code."""
+        if self.code not in _current().accepted:
+            accepting = f"To go on regardless, add {flag('accept', self.code)}."
+            raise InputError(f"{self.sign}\n{self.way_out} {accepting}")
+        notify(self.message, self)
+
 
 class Notice(Doubt):
     """Something about the input that cannot change the answer, or that the user has asked for."""
+
+    def speak(self) -> None:
+        if _current().is_strict and self.code not in _current().accepted:
+            raise InputError(
+                f"{self.message}\n{flag('strict', True)} stops on this notice. If the input is as "
+                f"you mean it, add {flag('accept', self.code)}."
+            )
+        notify(self.message, self)
 
 
 @dataclass
 class _Call:
     show: Callable[[str], None]
     held: ExitStack = field(default_factory=ExitStack)
-    warnings: dict[str, str | Doubt] = field(default_factory=dict)
+    warnings: dict[str, Doubt | None] = field(default_factory=dict)
     accepted: set[str] = field(default_factory=set)
     is_strict: bool = False
 
@@ -126,30 +146,15 @@ def judge_by(accept: Iterable[str], strict: bool = False) -> None:
         call.is_strict |= strict
 
 
-def stop_unless_accepted(doubt: Doubt) -> None:
-    call = _call.get() or _Call(log_warning)
-    if doubt.code not in call.accepted:
-        raise InputError(
-            f"{doubt.sign}\n{doubt.way_out} To go on regardless, add {flag('accept', doubt.code)}."
-        )
-    _show_once(call, doubt.message, doubt)
-
-
-def notify(notice: Notice | str) -> None:
-    """A plain message is about the options, and never stops a run."""
-    call = _call.get() or _Call(log_warning)
-    if isinstance(notice, Notice) and call.is_strict and notice.code not in call.accepted:
-        raise InputError(
-            f"{notice.message}\n{flag('strict', True)} stops on this notice. If the input is as "
-            f"you mean it, add {flag('accept', notice.code)}."
-        )
-    _show_once(call, notice if isinstance(notice, str) else notice.message, notice)
-
-
-def _show_once(call: _Call, message: str, warning: str | Doubt) -> None:
-    if message not in call.warnings:
-        call.warnings[message] = warning
+def notify(message: str, doubt: Doubt | None = None) -> None:
+    """Once in a call. A message with no doubt is about the options, and never stops a run."""
+    if message not in (call := _current()).warnings:
+        call.warnings[message] = doubt
         call.show(message)
+
+
+def _current() -> _Call:
+    return _call.get() or _Call(log_warning)
 
 
 def recorded_warnings() -> dict[str, list[Any]]:

@@ -1,9 +1,11 @@
-"""The memory and the cores that this process may use: the machine's, or its container's."""
+"""The memory and the cores that this process may use, and how it reuses freed memory."""
 
+import ctypes
 import math
 import os
 import resource
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +13,17 @@ CGROUP = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 # Address space that holds no data: libraries and Arrow's reserve; a thread's stack and its arena.
 MAPPED_AT_REST, MAPPED_A_CORE = 1280 * 2**20, 128 * 2**20
+
+# Fresh pages for an array cost as much as filling them, so glibc is told to reuse freed ones.
+# For mallopt: each option's number, and its value while memory is kept and afterwards. Setting any
+# stops glibc from adapting the thresholds, so they are left where it would have raised them to.
+OPTIONS = {
+    "M_TRIM_THRESHOLD": (-1, 2**31 - 1, 2**26),
+    "M_MMAP_THRESHOLD": (-3, 2**25, 2**25),
+    "M_MMAP_MAX": (-4, 0, 2**16),
+    # Any other arena maps a large array anew each time.
+    "M_ARENA_MAX": (-8, 1, 1),
+}
 
 
 class Machine(NamedTuple):
@@ -54,3 +67,22 @@ def _limit(file: Path) -> list[int]:
     with suppress(OSError, ValueError):
         return [number for number in map(int, file.read_text().split()) if number > 0]
     return []
+
+
+@contextmanager
+def freed_memory_kept() -> Iterator[None]:
+    """For a process that is ours alone: the settings outlast the block."""
+    _keep(True)
+    try:
+        yield
+    finally:
+        _keep(False)
+
+
+def _keep(keeps: bool) -> None:
+    with suppress(OSError, AttributeError):
+        libc = ctypes.CDLL("libc.so.6")
+        for option, during, after in OPTIONS.values():
+            libc.mallopt(option, during if keeps else after)
+        if not keeps:
+            libc.malloc_trim(0)

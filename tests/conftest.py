@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from hclust import runners
+from hclust.local import choice as runners
 from hclust.local.backend import LocalBackend
 from hclust.spark.packages import graphframes_package
 from tests import jars

@@ -13,9 +13,10 @@ import pyarrow as pa
 import pytest
 
 import hclust
-from hclust import InputError, InputWarning, runners
-from hclust.calls import public
-from hclust.options import ClusterOptions
+from hclust import InputError, InputWarning
+from hclust.api.calls import public
+from hclust.local import choice as runners
+from hclust.options.clustering import ClusterOptions
 from hclust.spelling import flag
 from tests.cases import base
 
@@ -53,8 +54,8 @@ def test_cluster_has_every_option_with_its_default():
         ("hclust.cluster(edges, 'o', nodes=[1, 2])", "`nodes` must be a path or a table"),
         ("hclust.cluster(edges, 'o', unweighted='no')", "True or False"),
         ("hclust.cluster(edges, None)", "`output` must be a path"),
-        ("hclust.cluster(edges)", "missing 1 required"),
-        ("hclust.reorder(edges, 'o', result=tree)", "hclust.tree_order"),
+        ("hclust.cluster(edges)", "missing a required"),
+        ("hclust.reorder(edges, 'o', result=tree)", "`result` must be a stored result"),
         ("hclust.evaluate('absent')", "absent"),
         ("hclust.evaluate([0, 1], [0, 1])", "hclust.compare"),
         ("hclust.evaluate(tree, 3)", "`truth` must be"),
@@ -69,7 +70,7 @@ def test_cluster_has_every_option_with_its_default():
         ("hclust.paris(edges.set_axis(list('abc'), axis=1))", "Name the columns src, dst"),
         ("hclust.leiden(edges, gamma='high')", "`gamma` must be"),
         ("hclust.tree_order(edges, tree)", "`tree` must be a Tree"),
-        ("tree.cut(k=3)", "It takes: clusters"),
+        ("tree.cut(k=3)", "It takes: tree, clusters"),
         ("tree.cut(clusters=2, max_size=3)", "`clusters` and `max_size`"),
         ("tree.cut(clusters='3')", "`clusters`"),
     ],

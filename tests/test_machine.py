@@ -9,7 +9,7 @@ from tests.commands import run_python
 LIMITED = """
 import resource
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
-from hclust.runners import Needs, choose_runner
+from hclust.local.choice import Needs, choose_runner
 print(*(choose_runner("auto", Needs([name])) for name in ("small.parquet", "large.parquet")))
 """
 VERSION_2 = {"memory.max": "max", "job/memory.max": "1000000", "job/step/cpu.max": "50000 100000"}

@@ -6,8 +6,8 @@ import warnings
 
 import pytest
 
-from hclust import runners
 from hclust.cli.main import main
+from hclust.local import choice as runners
 from tests.commands import CHECKOUT
 
 PAGES = [

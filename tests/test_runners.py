@@ -7,12 +7,13 @@ import pyarrow as pa
 import pytest
 
 import hclust
-from hclust import runners
-from hclust.cli.main import build_parser
+from hclust.cli.parser import build_parser, options_in
 from hclust.errors import InputError
+from hclust.local import choice as runners
 from hclust.local import needs
+from hclust.local.choice import SPARK_VARIABLES, choose_runner
 from hclust.machine import Machine
-from hclust.runners import Needs, choose_runner
+from hclust.options.commands import Needs
 from tests import graphs
 from tests.commands import SAMPLE, run_python
 
@@ -22,7 +23,7 @@ ROWS = 400_000
 @pytest.fixture(autouse=True)
 def no_spark(monkeypatch, caplog):
     monkeypatch.setattr(runners, "running_session", lambda: None)
-    for name in runners.SPARK_VARIABLES:
+    for name in SPARK_VARIABLES:
         monkeypatch.delenv(name, raising=False)
     caplog.set_level("INFO", "hclust")
 
@@ -112,4 +113,4 @@ def test_the_size_of_the_earlier_result_counts(tmp_path, monkeypatch):
     for more, chosen in ([], "local"), (["--previous", earlier], "spark"):
         words = "cluster", str(SAMPLE), str(tmp_path / "out"), "--method=leiden", *more
         parsed = build_parser().parse_args(words)
-        assert choose_runner("auto", parsed.prepare(parsed).needs) == chosen
+        assert choose_runner("auto", options_in(parsed)[0].needs) == chosen

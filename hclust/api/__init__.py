@@ -1,19 +1,56 @@
-"""The Python functions that read or write files, or take a tree and a stored result alike."""
+"""The public functions and classes. Each checks its arguments, and hands the work down."""
 
-from hclust.api.assigning import assign
-from hclust.api.describing import describe, explain
-from hclust.api.results import cluster, load, read_tree, reorder
-from hclust.api.scoring import compare, evaluate, write_report
+from hclust.api.methods import (
+    average,
+    cpm,
+    faststep,
+    girvan_newman,
+    greedy_modularity,
+    hlp,
+    hybrid,
+    leiden,
+    louvain,
+    paris,
+    ravasz,
+    spectral,
+)
+from hclust.api.orders import Factors, factorise, llp_order, tree_order
+from hclust.api.queries import Description, compare, describe, evaluate, explain, write_report
+from hclust.api.results import LocalResult, Result, assign, cluster, load, read_tree, reorder
+from hclust.api.tree import Tree
+from hclust.errors import InputError, InputWarning
 
 __all__ = [
+    "Description",
+    "Factors",
+    "InputError",
+    "InputWarning",
+    "LocalResult",
+    "Result",
+    "Tree",
     "assign",
+    "average",
     "cluster",
     "compare",
+    "cpm",
     "describe",
     "evaluate",
     "explain",
+    "factorise",
+    "faststep",
+    "girvan_newman",
+    "greedy_modularity",
+    "hlp",
+    "hybrid",
+    "leiden",
+    "llp_order",
     "load",
+    "louvain",
+    "paris",
+    "ravasz",
     "read_tree",
     "reorder",
+    "spectral",
+    "tree_order",
     "write_report",
 ]

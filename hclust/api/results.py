@@ -1,236 +1,87 @@
-"""The functions that write a result or an order, and open a result."""
+"""Stored results, and the functions that write folders."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from abc import ABC, abstractmethod
+from copy import deepcopy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
-from hclust import aliases
-from hclust.aliases import Codes, Keys, PathLike, Table
-from hclust.api.arguments import backend_for, current_session, options_from
-from hclust.calls import path_argument, public, wrong_kind
-from hclust.columns.frames import as_frame, is_graph_frame, library_of
-from hclust.columns.options import Column, End
+from hclust.api import queries
+from hclust.api.calls import backend_for, public, spark_backend, taking
+from hclust.api.tree import Tree, as_tree
+from hclust.budgets import ID_BYTES
+from hclust.commands import assign as assigning
+from hclust.commands import cluster as clustering
+from hclust.commands import reorder as reordering
+from hclust.commands.backend import Backend
+from hclust.commands.cut import cut_of
+from hclust.engine.queries.cut import cut_table
 from hclust.errors import InputError
-from hclust.formats.options import ReadOptions
 from hclust.local.backend import LocalBackend
-from hclust.local.result import LocalResult
-from hclust.options import ClusterOptions, ReorderOptions, require_switches
-from hclust.runners import Needs
-from hclust.storage.output import Output
-from hclust.tree.cuts import CutRule
-from hclust.tree.tree import Tree
-from hclust.workflows.cluster import ClusterRun, read_graph_and_keys
-from hclust.workflows.reading.edges import path_of, paths_of, read_input
-from hclust.workflows.reorder import write_order
+from hclust.options.aliases import PathLike, Session
+from hclust.options.clustering import ClusterOptions
+from hclust.options.commands import Assign, Cluster, Cutting, OnGraph, Reorder
+from hclust.options.declaring import PATH, path_of, wrong_kind
+from hclust.options.rules import CutRule, Shape
+from hclust.reading.frames import as_frame, is_graph_frame, library_of
+from hclust.reading.trees import dendrogram_of
+from hclust.storage.parquet import id_bytes, read_folder
+from hclust.storage.stored import Stored, is_current, open_result
+from hclust.storage.uri import shown
 
 if TYPE_CHECKING:
-    from hclust.spark.result import Result
+    import pandas as pd
+    from graphframes import GraphFrame
+    from pyspark.sql import DataFrame
+
+Frame = TypeVar("Frame")
+Job = TypeVar("Job", bound=OnGraph)
 
 
-@public
-def cluster(
-    edges: "PathLike | Table",
-    output: PathLike,
-    *,
-    nodes: "PathLike | Table | None" = None,
-    src: End | None = None,
-    dst: End | None = None,
-    weight: Column | None = None,
-    unweighted: bool = False,
-    min_weight: float | None = None,
-    transform: aliases.Transform | None = None,
-    keys: End | None = None,
-    missing: str | int | Sequence[str | int] = (),
-    max_degree: int | None = None,
-    list_separator: str | None = None,
-    strict: bool = False,
-    accept: Codes = (),
-    bipartite: bool | None = None,
-    id_column: End | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    encoding: str | None = None,
-    format: str | None = None,
-    skip_bad_rows: bool = False,
-    duplicates: aliases.DuplicateRule | None = None,
-    method: aliases.Method = "auto",
-    vote: aliases.VoteName | None = None,
-    gamma: float = 1.0,
-    steps: int | None = None,
-    min_levels: int = 0,
-    linkage: aliases.Linkage | None = None,
-    propagation: aliases.Propagation = "blocks",
-    seed: int = 0,
-    previous: "Result | LocalResult | PathLike | None" = None,
-    clusters: int | None = None,
-    resolution: float | None = None,
-    max_size: int | None = None,
-    level: int | None = None,
-    best: int | None = None,
-    similarity: float | None = None,
-    min_size: int | None = None,
-    one_per: "Keys | None" = None,
-    key_column: Column | None = None,
-    driver_edges: int | None = None,
-    task_edges: int | None = None,
-    overwrite: bool = False,
-    scratch: PathLike | None = None,
-    resume: bool = False,
-    runner: aliases.RunnerName = "auto",
-) -> "Result | LocalResult":
+@taking(Cluster)
+def cluster(given: Cluster) -> "Result | LocalResult":
     """Build the tree of a graph, write it to a folder, and open it.
 
-    A column is given by its name, or by its position from 1. What is not given is detected.
-    The arguments from `clusters` to `key_column` are the rules of `Tree.cut`, and choose `label`.
-
-    Args:
-        edges: A path, a GraphFrame, or a table of Spark, pandas, Arrow, polars or DuckDB. It is
-            read once.
-        output: The folder to write.
-        nodes: A path or a table with more ids, for nodes without edges.
-        src: The column of an edge's one end, or a list of the columns that make up its id.
-        dst: The column or columns of its other end.
-        weight: The column of its weight.
-        unweighted: Give every row the weight 1.
-        min_weight: Rows below this weight give their nodes and no edge.
-        transform: How each row's distance or e-value becomes a similarity, before `min_weight`.
-        keys: In place of `dst`: columns whose values are nodes, each linked to the row's `src`.
-        missing: Ids that mean no node. A row with one such end gives its other node and no edge.
-        max_degree: A node with more neighbours than this keeps no edges.
-        list_separator: What parts the ids, where each cell of `dst` is a list in text.
-        strict: Raise an `InputError` for a notice about the input too, as for a doubt.
-        accept: The codes of the doubts and notices that are not to raise an error.
-        bipartite: Whether the ends are two kinds of node. Ids then start with their column's name.
-        id_column: The column of ids in `nodes` and in `one_per`.
-        separator: What parts the cells of a text file: a mark, `tab` or `space`.
-        header: Whether a text file starts with the names of its columns.
-        encoding: The encoding of a text file.
-        format: The format of `edges`, or the name of one of Spark's sources.
-        skip_bad_rows: Go on without the rows that cannot be used, and keep them in `bad-rows`.
-        duplicates: How the weights of several rows for one pair of nodes combine. By default,
-            scores give their highest and other weights their sum.
-        method: How the tree is built. `auto` is `average` for scored pairs, and else `hybrid`.
-        vote: How a node picks its label from those of its neighbours.
-        gamma: The resolution of `leiden`, and of the votes `apm` and `modularity`.
-        steps: The most propagation steps in a level.
-        min_levels: Run this many levels even if the graph fits on the driver.
-        linkage: For `ravasz`: how the similarity of two clusters follows from their nodes'.
-        propagation: Whether hclust or GraphFrames propagates the labels.
-        seed: Breaks ties.
-        previous: A result whose labels are kept, and whose method `auto` takes. `leiden` and `cpm`
-            also start from its clusters. It may be `output`.
-        driver_edges: The most edges that the driver may hold. By default, from its memory.
-        task_edges: About how many edges one task may hold. By default, from its memory.
-        overwrite: Replace an earlier result at `output`.
-        scratch: A folder for working tables. By default, beside `output`.
-        resume: Go on from a failed run's last level, if there is one.
-        runner: `local` is this process. `auto` is Spark if a session is running or is needed.
+    The edges are read once. What is not given is detected. The rules of a cut choose `label`.
 
     Returns:
         A `Result` from Spark, or a `LocalResult` from the local runner.
     """
-    options, reading = options_from(ClusterOptions, locals()), options_from(ReadOptions, locals())
-    require_switches(overwrite=overwrite, resume=resume)
-    (rule := CutRule.among(locals())).require_method(options)
-    edges, nodes = tables_of_graph(edges, nodes, in_memory="hclust.paris")
-    path, scratch = (
-        path_argument("output", output),
-        None if scratch is None else path_argument("scratch", scratch),
-    )
-    earlier = _path_of_result("previous", previous, "For a Tree, use hclust.leiden.")
-    needs = Needs(
-        [edges, nodes, earlier, rule.table],
-        [path, scratch],
-        reading.format,
-        propagation == "graphframes",
-    )
-    backend = backend_for(runner, needs)
-    inputs = paths_of(edges, nodes, rule.table)
-    graph, rule = read_graph_and_keys(backend, edges, nodes, reading, rule)
-    with Output(backend.files, path, overwrite, scratch, inputs, resume=resume) as folder:
-        ClusterRun(backend, folder, options, earlier, rule).run(graph)
-    if isinstance(backend, LocalBackend):
-        return LocalResult(str(folder.path))
-    return load(str(folder.path), getattr(backend, "spark", None))
+    backend = backend_for(given := _with_tables(given, in_memory="hclust.paris"))
+    clustering.cluster(backend, given)
+    path = str(backend.files.resolve(str(given.output), "OUTPUT"))
+    return LocalResult(path) if backend.name == "local" else Result(cast(Any, backend).spark, path)
 
 
-@public
-def reorder(
-    edges: "PathLike | Table",
-    output: PathLike,
-    *,
-    result: "Result | LocalResult | PathLike | None" = None,
-    method: aliases.Order | None = None,
-    webgraph: PathLike | None = None,
-    directed: bool = False,
-    nodes: "PathLike | Table | None" = None,
-    src: End | None = None,
-    dst: End | None = None,
-    weight: Column | None = None,
-    unweighted: bool = False,
-    min_weight: float | None = None,
-    transform: aliases.Transform | None = None,
-    keys: End | None = None,
-    missing: str | int | Sequence[str | int] = (),
-    max_degree: int | None = None,
-    list_separator: str | None = None,
-    strict: bool = False,
-    accept: Codes = (),
-    bipartite: bool | None = None,
-    id_column: End | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    encoding: str | None = None,
-    format: str | None = None,
-    skip_bad_rows: bool = False,
-    driver_edges: int | None = None,
-    task_edges: int | None = None,
-    seed: int = 0,
-    overwrite: bool = False,
-    scratch: PathLike | None = None,
-    runner: aliases.RunnerName = "auto",
-) -> dict[str, Any]:
+@taking(Reorder)
+def reorder(given: Reorder) -> dict[str, Any]:
     """Write an order of the nodes in which the graph compresses well, as `id` and `position`.
 
-    Give one of `result` and `method`. The arguments from `nodes` on are those of `cluster`.
+    Give one of `result` and `method`. It returns the figures that the command prints.
+    """
+    given = _with_tables(given, in_memory="hclust.tree_order or hclust.llp_order")
+    return reordering.reorder(backend_for(given), given)
 
-    Args:
-        edges: A path, a GraphFrame, or a table of Spark, pandas or Arrow.
-        output: The folder to write.
-        result: A stored result of this graph, whose tree the order follows.
-        method: An order that needs no tree.
-        webgraph: Also write the graph compressed, as a BVGraph with this base name.
-        directed: Keep each row as one arc, and not as two.
+
+@taking(Assign)
+def assign(given: Assign) -> Any:
+    """Give each node of `edges` that `cut` lacks the label of the cluster that it weighs most to.
+
+    If `cut` is stored, options that are not given are as they were for its tree's input.
 
     Returns:
-        The figures that `hclust reorder` prints.
+        What was written, as a table of Spark or pandas: `id`, `label` and `similarity`.
     """
-    reading = options_from(ReadOptions, locals())
-    edges, nodes = tables_of_graph(edges, nodes, in_memory="hclust.tree_order or hclust.llp_order")
-    options = ReorderOptions(
-        result=_path_of_result("result", result, "For a Tree, use hclust.tree_order."),
-        method=method,
-        webgraph=None if webgraph is None else path_argument("webgraph", webgraph),
-        directed=directed,
-        driver_edges=driver_edges,
-        task_edges=task_edges,
-        seed=seed,
-        overwrite=overwrite,
-        scratch=None if scratch is None else path_argument("scratch", scratch),
-    )
-    outputs = path_argument("output", output), options.scratch, options.webgraph
-    backend = backend_for(runner, Needs([edges, nodes, options.result], outputs, reading.format))
-    return write_order(backend, read_input(backend, edges, nodes, reading), outputs[0], options)
+    backend = backend_for(given := _with_tables(given, in_memory="a pandas table of its edges"))
+    assigning.assign(backend, given)
+    return backend.frame_of(backend.files.resolve(str(given.output), "OUTPUT"))
 
 
 @public
-def load(path: PathLike, spark: "aliases.Session | None" = None) -> "Result":
+def load(path: PathLike, spark: "Session | None" = None) -> "Result":
     """Open a stored result in Spark: in the given session, or else the running one."""
-    from hclust.spark.result import Result
-
     if not (spark is None or hasattr(spark, "createDataFrame")):
         raise wrong_kind("spark", "a SparkSession", spark, "The path comes first.")
-    path = path_argument("path", path)
-    return Result(spark or current_session(), path)
+    return Result(cast(Any, spark), PATH.checked("path", path))
 
 
 @public
@@ -239,21 +90,142 @@ def read_tree(path: PathLike) -> Tree:
     return LocalResult(path).to_tree()
 
 
-def _path_of_result(name: str, result: Any, way_out: str = "") -> str | None:
-    path = path_of(getattr(result, "path", result))
-    if path is None and result is not None:
-        raise wrong_kind(name, "a stored result or its path", result, way_out)
-    return path
+@taking(Cutting)
+def cut(given: Cutting) -> Any:
+    """`id`, `label` and `cluster` of each node. With no rule, it is the result's own cut."""
+    backend = backend_for(given)
+    return backend.runner(None).as_frame(cut_table(*cut_of(backend, given)))
 
 
-def tables_of_graph(edges: Any, nodes: Any, in_memory: str) -> tuple[Any, Any]:
+class StoredResult(ABC, Generic[Frame]):
+    backend: Backend
+
+    cut = cut
+    describe = queries.describe
+    evaluate = queries.evaluate
+    explain = queries.explain
+
+    def __init__(self, backend: Backend, path: PathLike) -> None:
+        self.backend = backend
+        self._take(open_result(backend.files, PATH.checked("path", path)))
+        self.path = str(self._stored.folder)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({shown(self.path)!r}, nodes={self.manifest['nodes']})"
+
+    @property
+    def stored(self) -> Stored:
+        """What is in the folder now. A later run may have replaced what was opened."""
+        if not is_current(self._stored):
+            self._take(open_result(self.backend.files, str(self._stored.folder)))
+        return self._stored
+
+    @property
+    @public
+    def nodes(self) -> Frame:
+        """`id`, `leaf`, `volume`, `label` and `communities` of each node."""
+        return self._table("nodes")
+
+    @property
+    @public
+    def merges(self) -> Frame:
+        """`cluster`, `left`, `right`, `height`, `size`, `first`, `weight` and `volume`."""
+        return self._table("merges")
+
+    @public
+    def supergraph_edges(self, level: int) -> Frame:
+        """`src`, `dst` and `weight` between a level's communities, each pair once."""
+        CutRule(level=level or 0).require_fit(Shape.of(self.manifest))
+        return self._table(f"supergraphs/level={level}")
+
+    @abstractmethod
+    def _table(self, name: str) -> Frame: ...
+
+    def _take(self, stored: Stored) -> None:
+        # The caller may change this copy.
+        self._stored, self.manifest = stored, deepcopy(stored.manifest)
+
+
+class LocalResult(StoredResult["pd.DataFrame"]):
+    """A tree in Parquet. It answers as `Result` does, with pandas tables in place of Spark's."""
+
+    @public
+    def __init__(self, path: PathLike) -> None:
+        super().__init__(LocalBackend(), path)
+        self.path = self._stored.folder.local or self.path
+
+    @public
+    def to_tree(self) -> Tree:
+        """The tree in memory, with a row for each leaf in turn."""
+        return as_tree(dendrogram_of(self.stored))
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        rows = read_folder(self.backend.files, self.stored.table(name))
+        order = {"nodes": "leaf", "merges": "cluster"}.get(name)
+        return (rows.sort_by(order) if order else rows).to_pandas()
+
+
+class Result(StoredResult["DataFrame"]):
+    """A tree in Parquet. Nothing but `to_tree` brings it to the driver."""
+
+    @public
+    def __init__(self, spark: Session, path: PathLike) -> None:
+        super().__init__(spark_backend(spark), path)
+        self.spark: Any = cast(Any, self.backend).spark
+
+    @public
+    def supergraph(self, level: int = 1, both_ways: bool = True) -> "GraphFrame":
+        """A GraphFrame of a level's communities, with their `size` and `volume`.
+
+        GraphFrames' edges have a direction, so each is given both ways unless told otherwise.
+        """
+        from hclust.spark.graphframes import graph_frame
+
+        edges = self.supergraph_edges(level)
+        members = self.nodes.selectExpr(f"communities[{level - 1}] AS id", "1L AS size", "volume")
+        vertices = members.groupBy("id").sum("size", "volume").toDF("id", "size", "volume")
+        back = edges.select("dst", "src", "weight")
+        return graph_frame(vertices, edges.union(back) if both_ways else edges)
+
+    @public
+    def to_tree(self, driver_edges: int | None = None) -> Tree:
+        """The tree in memory, with a row for each leaf in turn, if it fits the driver's budget."""
+        budget = ClusterOptions(driver_edges=driver_edges).driver_edges
+        budget, n = budget or self.backend.memory.driver_edges, self.manifest["nodes"]
+        edges = sum(level["edges"] for level in self.manifest["levels"])
+        if max(n, edges) > budget:
+            raise InputError(
+                f"This result has {n:,} nodes and {edges:,} edges in its supergraphs, and "
+                f"the driver may hold {budget:,}. Use it as it is, or raise `driver_edges`."
+            )
+        stored = self.stored
+        if (text := id_bytes(stored.files, stored.table("nodes"))) > budget * ID_BYTES:
+            raise InputError(
+                f"This result's ids take {text:,} bytes, and the driver may hold "
+                f"{budget * ID_BYTES:,}. Use it as it is, or raise `driver_edges`."
+            )
+        return as_tree(dendrogram_of(stored))
+
+    def _take(self, stored: Stored) -> None:
+        super()._take(stored)
+        self._frames: dict[str, DataFrame] = {}
+
+    def _table(self, name: str) -> "DataFrame":
+        """The same one each time, so that its columns can be named in a join."""
+        from hclust.spark.reading.sources import frame_of_table
+
+        stored = self.stored
+        if name not in self._frames:
+            self._frames[name] = frame_of_table(self.spark, stored, name)
+        return self._frames[name]
+
+
+def _with_tables(given: Job, in_memory: str) -> Job:
     """In forms that a reader takes."""
-    edges, nodes = as_frame(edges), as_frame(nodes)
+    edges = as_frame(given.edges)
     if not (library_of(edges) or path_of(edges) or is_graph_frame(edges)):
         raise InputError(
             "Expected a path, a GraphFrame, or a table of Spark, pandas or Arrow; got "
             f"{type(edges).__name__}. For a graph in memory, use {in_memory}."
         )
-    if not (nodes is None or library_of(nodes) or path_of(nodes)):
-        raise wrong_kind("nodes", "a path or a table", nodes, "Try pandas.DataFrame({'id': ids}).")
-    return edges, nodes
+    return replace(given, edges=edges, nodes=as_frame(given.nodes))

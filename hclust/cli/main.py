@@ -4,63 +4,20 @@ Command modules import Spark and numba only when they run, so that `--help` is i
 """
 
 import gc
-import logging
 import os
 import shlex
 import sys
 from collections.abc import Sequence
 
-from hclust import __version__
-from hclust.cli import (
-    assign,
-    cluster,
-    compare,
-    cut,
-    describe,
-    evaluate,
-    explain,
-    generate,
-    pack,
-    reorder,
-    report,
-)
-from hclust.cli.arguments import Parser
 from hclust.cli.console import console
+from hclust.cli.parser import build_parser
 from hclust.cli.running import run_command
-from hclust.errors import log_warning, warnings_to
+from hclust.errors import log, log_warning, warnings_to
 from hclust.spark.failures import verdict
 from hclust.spark.launch.settings import SHELL
 from hclust.storage.uri import secrets_in
 
-log = logging.getLogger("hclust")
-
-COMMANDS = (
-    cluster,
-    cut,
-    describe,
-    explain,
-    assign,
-    evaluate,
-    compare,
-    report,
-    reorder,
-    generate,
-    pack,
-)
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
-
-
-def build_parser() -> Parser:
-    parser = Parser(
-        prog="hclust",
-        description="Hierarchical clustering of graphs too big for one machine.",
-        epilog="Run 'hclust COMMAND --help' for the options of a command.",
-    )
-    parser.add_argument("--version", action="version", version=f"hclust {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in COMMANDS:
-        command.add_to(commands)
-    return parser
 
 
 def main(

@@ -5,6 +5,7 @@ import importlib.util
 import json
 import logging
 import os
+import pkgutil
 import signal
 import sys
 import threading
@@ -13,31 +14,21 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import FrameType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from hclust.allocator import freed_memory_kept
-from hclust.errors import InputError, judge_by
-from hclust.options import as_codes
-from hclust.rereading import on_whole_results
-from hclust.runners import Needs, choose_runner, running_session
+from hclust.cli.parser import Launching, options_in
+from hclust.errors import InputError, judge_by, log
+from hclust.local.choice import choose_runner, running_session
+from hclust.machine import freed_memory_kept
+from hclust.options.commands import Cluster, Command, Pack
 from hclust.spark.launch import settings, submit
 from hclust.spark.launch.java import require_java
+from hclust.storage.rereading import on_whole_results
 
 if TYPE_CHECKING:
-    from hclust.workflows.backend import Backend
+    from hclust.commands.backend import Backend
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-
-
-class Job(NamedTuple):
-    """What is left of a command once its options are checked. What `work` gives is printed."""
-
-    needs: Needs
-    work: Callable[["Backend"], object]
-
-    def run(self, backend: "Backend") -> None:
-        if (answer := on_whole_results(lambda: self.work(backend))) is not None:
-            print(json.dumps(answer, indent=2))
 
 
 def run_command(
@@ -49,33 +40,48 @@ def run_command(
     # A driver in the cluster may find its config file where this machine has none.
     is_afar = config and not (is_launched or os.path.exists(config))
     if is_afar and settings.in_cluster_mode(settings.users_settings()):
-        job = Job(Needs(), lambda _: None)
-    elif (job := parsed.prepare(parsed)) is None:
+        command, spark = Command(runner=parsed.runner), Launching(master=parsed.master)
+    else:
+        command, spark = options_in(parsed)
+    if isinstance(command, Pack):
+        from hclust.spark.launch.environment import write_environment
+
+        write_environment(Path(command.archive), command.overwrite)
+        log.info("Wrote %s. Name it in HCLUST_ENVIRONMENT.", command.archive)
         return 0
-    judge_by(as_codes(getattr(parsed, "accept", None)), getattr(parsed, "strict", False))
-    if parsed.master and parsed.remote:
-        raise InputError("--master and --remote contradict each other. Give one of them.")
-    flag = "--master is given" if parsed.master else parsed.remote and "--remote is given"
+    judge_by(command.reading.accept, command.reading.strict)
+    needs = command.needs
+    named = "--master is given" if spark.master else spark.remote and "--remote is given"
     with ExitStack() as stack:
-        if choose_runner(parsed.runner or "auto", job.needs, flag or named_by) == "local":
+        if choose_runner(command.runner, needs, named or named_by) == "local":
             from hclust.local.backend import LocalBackend
 
             stack.enter_context(_stopped_by_signals(lambda: None))
             if owns_process:
                 stack.enter_context(freed_memory_kept())
-            job.run(LocalBackend())
-            return 0
-        given = {} if is_launched else settings.users_settings(parsed.master)
-        remote = parsed.remote or given.get("spark.remote") or os.environ.get("SPARK_REMOTE")
-        if parsed.master:
+            return _run(command, LocalBackend())
+        given = {} if is_launched else settings.users_settings(spark.master)
+        remote = spark.remote or given.get("spark.remote") or os.environ.get("SPARK_REMOTE")
+        if spark.master:
             remote = None
             os.environ.pop("SPARK_REMOTE", None)
         if not (is_launched or remote):
             stack.enter_context(submit.packages_sent(given))
             if submit.must_submit(given):
-                return submit.submit(arguments, given, config, job.needs.graphframes)
-        starting = spark_for(arguments[0], parsed.master, remote, job.needs.graphframes)
-        job.run(stack.enter_context(starting))
+                return submit.submit(arguments, given, config, needs.graphframes)
+        starting = spark_for(arguments[0], spark.master, remote, needs.graphframes)
+        return _run(command, stack.enter_context(starting))
+
+
+def _run(command: Command, backend: "Backend") -> int:
+    """What a command gives is printed."""
+    if isinstance(command, Cluster):
+        from hclust.kernels.ahead import compile_paris_ahead
+
+        compile_paris_ahead()
+    work = pkgutil.resolve_name(f"hclust.commands.{command.does}")
+    if (answer := on_whole_results(lambda: work(backend, command))) is not None:
+        print(json.dumps(answer, indent=2))
     return 0
 
 

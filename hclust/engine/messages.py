@@ -5,7 +5,7 @@ of a kind to an address.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -148,3 +148,20 @@ def require_whole(holds: object, what: str) -> None:
             f"Scratch data was lost or changed during the run: {what} no longer add up. "
             "Keep other programs out of the scratch folder, and run again."
         )
+
+
+def reduced(record: Record, keys: int = 1, **by: np.ufunc) -> Record:
+    """A row for each distinct value of the first columns, in their order.
+
+    The other columns are added up, unless `by` names another way.
+    """
+    distinct, groups = rank(record[0])
+    for column in record[1:keys]:
+        values, places = rank(column)
+        distinct, groups = rank(groups * len(values) + places)
+    rows, bounds = group_order(groups, len(distinct))
+    ways = [by.get(name, np.add) for name in cast(Any, record)._fields]
+    return type(record)(
+        *(column[rows[bounds[:-1]]] for column in record[:keys]),
+        *(ways[at].reduceat(record[at][rows], bounds[:-1]) for at in range(keys, len(record))),
+    )

@@ -5,15 +5,8 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
-from hclust.definitions import Level
 from hclust.engine.blocks import BlockGraph
-from hclust.engine.finish.number import number_leaves
-from hclust.engine.finish.own_cut import own_cut, with_earlier_labels
-from hclust.engine.finish.rank import rank_merges
-from hclust.engine.finish.result_tables import BuiltTree
-from hclust.engine.finish.top import finish_on_driver
-from hclust.engine.ids import Texts
-from hclust.engine.ingest.build import (
+from hclust.engine.build import (
     PackedInput,
     Rows,
     Weighing,
@@ -21,18 +14,24 @@ from hclust.engine.ingest.build import (
     choose_partitioning,
     same_both_ways,
 )
+from hclust.engine.finish.number import number_leaves
+from hclust.engine.finish.own_cut import own_cut, with_earlier_labels
+from hclust.engine.finish.rank import rank_merges
+from hclust.engine.finish.result_tables import BuiltTree
+from hclust.engine.finish.top import finish_on_driver
+from hclust.engine.ids import Texts
 from hclust.engine.levels.hierarchy import BlockHierarchy, Progress, add_levels
 from hclust.engine.levels.leiden import LeidenHierarchy
 from hclust.engine.levels.safe import SafeHierarchy, guarantee
 from hclust.engine.levels.warm_start import warm_start
-from hclust.engine.plan import SMALL_ENTRIES, Plan, log
-from hclust.engine.queries.changes import changes_table
+from hclust.engine.plan import SMALL_ENTRIES, Plan
+from hclust.engine.queries.kept_labels import changes_table
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.engine.runner import ResultTable
-from hclust.errors import InputError
-from hclust.limits import require_within_limit
+from hclust.errors import InputError, log
+from hclust.options.methods import Level, require_within_limit
+from hclust.options.rules import NO_RULE, CutRule
 from hclust.spelling import flag
-from hclust.tree.cuts import NO_RULE, CutRule
 
 HIERARCHIES = {Level.VOTE: BlockHierarchy, Level.SEARCH: LeidenHierarchy}
 

@@ -1,6 +1,5 @@
 """What all steps of one run share on the driver."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,9 +8,7 @@ from hclust.engine.levels.labels import Propagation
 from hclust.engine.runner import Runner
 from hclust.kernels.hashing import salt_of
 from hclust.methods.objective import Objective
-from hclust.options import ClusterOptions
-
-log = logging.getLogger("hclust")
+from hclust.options.clustering import ClusterOptions
 
 SMALL_ENTRIES = 4_000_000
 

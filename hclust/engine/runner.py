@@ -22,8 +22,8 @@ from hclust.engine.messages import (
     packed,
 )
 from hclust.engine.steps import Contents, Messages, names_of, wired
-from hclust.formats.scans import Batches
 from hclust.kernels.arrays import Ints
+from hclust.scans import Batches
 
 # Addresses share a task, to keep the buffers few, once there are this many tasks of this size.
 ENOUGH_TASKS, WORDS_PER_TASK = 64, 2**20
@@ -127,6 +127,12 @@ class Runner:
         """Call each step on every partition of its source, and save what they send."""
         sent = self.map(lambda task: list(task()), source_tasks(sources))
         return DriverMessages(self.held(sent), contents.saved())
+
+    def ask(self, step: Step, spread: Partitioning, *sources: Messages, title: str) -> Inbox:
+        """Run a step for the sake of its reports."""
+        reports = self.reports(saved := self.save(self.run(step, spread, *sources), title))
+        self.drop(saved)
+        return reports
 
     def save(self, messages: Messages, title: str) -> Messages:
         """Do the work now, so that the messages can be read any number of times."""

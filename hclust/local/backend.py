@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hclust.budgets import Memory
+from hclust.commands.backend import Backend
 from hclust.errors import NeedsSparkError
 from hclust.local.reader import ArrowReader
 from hclust.local.runner import LocalRunner, as_pandas
@@ -12,7 +13,6 @@ from hclust.machine import this_machine
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.parquet import read_folder
 from hclust.storage.uri import Uri
-from hclust.workflows.backend import Backend
 
 # What one step may leave in memory, for each edge of the driver's budget.
 SPILL_BYTES = 8

@@ -8,9 +8,9 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from hclust.errors import InputError
-from hclust.formats.detection import FILE_TABLES, damaged_table
-from hclust.formats.fields import TEXT, Field, field_of, with_leaves
-from hclust.formats.scans import Batches
+from hclust.reading.formats.detection import FILE_TABLES, damaged_table
+from hclust.reading.frames import TEXT, Field, field_of, with_leaves
+from hclust.scans import Batches
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry, unusable
 from hclust.storage.listing import Listing

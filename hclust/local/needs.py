@@ -1,9 +1,8 @@
 """Whether the local runner can do a job, judged from its paths and the starts of its files."""
 
-import bz2
+import io
 import json
 import re
-import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -13,13 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hclust.budgets import DRIVER_PYTHON_BYTES, ID_BYTES, PYTHON_AT_REST, TASK_PYTHON_BYTES, Memory
-from hclust.columns.frames import library_of
 from hclust.errors import InputError
-from hclust.formats import unpacking
-from hclust.formats.detection import columnar_format
-from hclust.formats.fields import INTEGER, TEXT, Field, field_of
 from hclust.local.columnar import batches_of, opened
 from hclust.machine import this_machine
+from hclust.options.declaring import path_of
+from hclust.options.reading import OUR_FORMATS
+from hclust.reading.formats.detection import columnar_format
+from hclust.reading.frames import INTEGER, TEXT, Field, field_of, library_of
+from hclust.reading.text.head import MOST_BYTES, Start, unpacked
 from hclust.spelling import flag
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry
@@ -28,7 +28,6 @@ from hclust.storage.manifests import MANIFEST
 from hclust.storage.parquet import id_bytes
 from hclust.storage.table_logs import table_format
 from hclust.storage.uri import Uri, shown
-from hclust.workflows.reading.edges import OUR_FORMATS, path_of
 
 # The peak for a row of input if it brings two new nodes, and if it brings hardly any; for a node
 # of a stored result; and for a byte of string ids. `benchmarks/runners.py` measures them.
@@ -90,7 +89,7 @@ def _size(files: ArrowFiles, source: Any) -> Size:
         text = id_bytes(files, folder / "nodes") if manifest.get("id_type") == "string" else 0
         return Size((manifest["nodes"] * NODE_BYTES + links * 60) / MOST_ROW_BYTES, text)
     # What is wrong with an input is for its reader to say.
-    with suppress(InputError, OSError, zlib.error):
+    with suppress(InputError, OSError):
         entries = list_files(files, path).entries
         sample = entries[:: len(entries) // SAMPLED_FILES + 1]
         scale = sum(own.size for own in entries) / max(sum(own.size for own in sample), 1)
@@ -106,18 +105,15 @@ def _size_of_file(files: ArrowFiles, entry: Entry) -> Size:
             rows = file.metadata.num_rows if kind == "parquet" else file.nrows
             first = next(iter(batches_of(file, None, rows=SAMPLED_ROWS)), None)
             return _scaled(first, rows) if first else Size(rows, 0)
-    if unpacking.needs_unpacking(start):
+    if Start(entry.name, start, False).needs_unpacking:
         # The reader refuses more than this, and a row is at least "1 2\n".
-        return Size(min(100 * entry.size, unpacking.MOST_BYTES) / 8, 0)
-    content, used = start, len(start)
-    if entry.name.endswith(".gz"):
-        content, used = _gunzipped(start)
-    elif entry.name.endswith(".bz2"):
-        stream = bz2.BZ2Decompressor()
-        content = stream.decompress(start, MOST_UNPACKED_BYTES)
-        used -= len(stream.unused_data)
+        return Size(min(100 * entry.size, MOST_BYTES) / 8, 0)
+    content, packed = bytearray(), io.BytesIO(start)
+    with unpacked(entry.name, packed) as stream, suppress(EOFError):
+        while len(content) < MOST_UNPACKED_BYTES and (more := stream.read(SAMPLE_BYTES // 16)):
+            content += more
     sample = content[: SAMPLE_BYTES // 16]
-    scale = entry.size / used * len(content) / max(len(sample), 1)
+    scale = entry.size / max(packed.tell(), 1) * len(content) / max(len(sample), 1)
     # A line of an adjacency list, or of communities, is many rows.
     lines, words = max(sample.count(b"\n"), sample.count(b"\r")), len(re.findall(rb"\w+", sample))
     is_numbers = len(re.findall(rb"[^\d\s.,;|#%-]", sample)) < len(sample) / 100
@@ -125,13 +121,6 @@ def _size_of_file(files: ArrowFiles, entry: Entry) -> Size:
     # Digits that no long holds are text, and so are those with zeros before them.
     are_integers = is_numbers and not re.search(rb"(?<![.\d])(\d{19}|0\d)", sample)
     return Size(scale * rows, 0 if are_integers else scale * len(sample))
-
-
-def _gunzipped(start: bytes) -> tuple[bytes, int]:
-    """The content, and how many of the bytes gave it."""
-    stream = zlib.decompressobj(wbits=31)
-    content = stream.decompress(start, MOST_UNPACKED_BYTES)
-    return content, len(start) - len(stream.unconsumed_tail) - len(stream.unused_data)
 
 
 def _scaled(sample: pa.Table | pa.RecordBatch, rows: int) -> Size:

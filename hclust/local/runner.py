@@ -15,22 +15,15 @@ from typing import Any, cast
 import numpy as np
 import pyarrow as pa
 
+from hclust.commands.backend import JobRunner
 from hclust.engine.buffers import IN_ORDER, Buffer
 from hclust.engine.messages import Outcome, Step
-from hclust.engine.runner import (
-    DriverMessages,
-    Item,
-    Partitioning,
-    ResultTable,
-    Runner,
-    inboxes_of,
-)
+from hclust.engine.runner import DriverMessages, Item, Partitioning, ResultTable, Runner, inboxes_of
 from hclust.engine.steps import Contents, Messages
 from hclust.errors import NeedsSparkError
 from hclust.machine import Machine
 from hclust.storage.files import Files
 from hclust.storage.uri import Uri
-from hclust.workflows.backend import JobRunner
 
 # Past this share of the memory, stop before the system does it for us.
 MOST_MEMORY_SHARE = 0.9

@@ -16,6 +16,7 @@ from hclust.kernels.grouping import both_ways
 from hclust.kernels.hashing import salt_of
 from hclust.kernels.rotations import rotated
 from hclust.kernels.subgraphs import between_labels, components_of, inside_labels, without_isolated
+from hclust.methods.finishes import by_paris
 from hclust.methods.graph import Graph
 from hclust.methods.leiden_moves import (
     LOWER_INERTIA,
@@ -26,7 +27,6 @@ from hclust.methods.leiden_moves import (
     starting_labels,
 )
 from hclust.methods.objective import RISE, Objective
-from hclust.methods.paris import by_paris
 from hclust.spelling import flag
 
 # Paris and rotations finish a cluster of this many nodes, and any at the last rung.

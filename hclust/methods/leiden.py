@@ -4,71 +4,27 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from hclust.aliases import Codes, GraphLike
-from hclust.calls import public
-from hclust.errors import InputError
 from hclust.kernels.arrays import Adjacency, Ints, member_of
 from hclust.kernels.forest import Forest
 from hclust.kernels.hashing import salt_of
 from hclust.kernels.paris import paris_forest
 from hclust.kernels.ties import MARGIN, Ties
-from hclust.methods.average import tags_of
-from hclust.methods.graph import Graph, as_graph
+from hclust.methods.finishes import tags_of
+from hclust.methods.graph import Graph
 from hclust.methods.ladder import Ladder, climb, depths_kept
-from hclust.methods.leiden_moves import (
-    INERTIA,
-    NEW,
-    Network,
-    communities,
-    mass_at,
-    starting_labels,
-)
+from hclust.methods.leiden_moves import INERTIA, NEW, Network, communities, mass_at, starting_labels
 from hclust.methods.levels import ArrayHierarchy
-from hclust.options import ClusterOptions
-from hclust.tree.cuts import CutRule
+from hclust.options.clustering import ClusterOptions
+from hclust.options.declaring import wrong_kind
+from hclust.options.rules import CutRule
+from hclust.tree.dendrogram import Dendrogram
 from hclust.tree.floor import above_the_ladder
-from hclust.tree.tree import Tree
-
-
-@public
-def leiden(
-    graph: GraphLike,
-    *,
-    gamma: float = 1.0,
-    seed: int = 0,
-    previous: Tree | None = None,
-    accept: Codes = (),
-) -> Tree:
-    """Leiden's communities at resolution `gamma`, and inside them a tree for the higher ones.
-
-    `tree.cut(level=1)` gives those communities, and every cluster of finite height is connected.
-    Weights are used. With `previous`, an earlier tree whose nodes are matched by `ids`, the run
-    starts from that tree's clusters and changes few of them.
-
-    Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected
-    communities", 2019.
-
-    Args:
-        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
-        gamma: The resolution. A higher one gives smaller communities.
-        seed: Breaks ties. The same seed gives the same answer.
-        previous: An earlier tree to start from.
-        accept: The codes of the doubts about the graph that are not to raise an error.
-
-    Examples:
-        >>> import networkx as nx
-        >>> tree = leiden(nx.ring_of_cliques(3, 4))
-        >>> len(set(tree.cut())), round(tree.modularity, 4)
-        (3, 0.5238)
-    """
-    options = ClusterOptions("leiden", gamma=gamma, seed=seed)
-    return ArrayLadder(as_graph(graph), options, previous).tree()
 
 
 class ArrayLadder(ArrayHierarchy):
     """One level: the communities, with a ladder in each."""
 
-    def __init__(self, whole: Graph, options: ClusterOptions, previous: Tree | None) -> None:
+    def __init__(self, whole: Graph, options: ClusterOptions, previous: Dendrogram | None) -> None:
         super().__init__(whole, options)
         self._ladder = Ladder(float(options.gamma), self.objective, salt_of(options.seed))
         self._earlier = np.full((1, len(whole.ids)), NEW)
@@ -113,15 +69,13 @@ class ArrayLadder(ArrayHierarchy):
         )
 
 
-def _cuts_of(tree: Tree, ids: Sequence[Hashable], ladder: Ladder) -> Ints:
+def _cuts_of(tree: Dendrogram, ids: Sequence[Hashable], ladder: Ladder) -> Ints:
     """Each node's cluster at each depth of the ladder."""
-    if not isinstance(tree, Tree):
-        raise InputError(
-            f"previous must be a Tree; got {type(tree).__name__}. hclust.read_tree opens a result."
-        )
+    if not isinstance(tree, Dendrogram):
+        raise wrong_kind("previous", "a Tree", tree, "hclust.read_tree opens a result.")
     rows = tree.rows_of(ids)
     if not ladder.can_start_from(tree.by_size):
         return np.full((1, len(ids)), NEW)
     resolutions = ladder.resolution(np.arange(depths_kept(len(tree)))) * ladder.objective.unit
-    cuts = (tree.labels(tree.roots(CutRule(resolution=own))) for own in resolutions)
+    cuts = (tree.labels_by(CutRule(resolution=value)) for value in resolutions)
     return np.array([np.where(rows < 0, NEW, labels[rows]) for labels in cuts])

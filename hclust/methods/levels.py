@@ -15,10 +15,10 @@ from hclust.methods.graph import Graph
 from hclust.methods.level_loop import run_levels
 from hclust.methods.objective import Objective, Totals
 from hclust.methods.voting import Schedule, sweeps, turns
-from hclust.options import ClusterOptions
+from hclust.options.clustering import ClusterOptions
 from hclust.tree import rules
+from hclust.tree.dendrogram import Dendrogram, TreeLevel
 from hclust.tree.floor import floor_of, heaviest_edges
-from hclust.tree.tree import Tree, TreeLevel
 
 
 class ArrayHierarchy:
@@ -83,7 +83,7 @@ class ArrayHierarchy:
         self._started = time.monotonic()
         return len(pieces) - count
 
-    def tree(self) -> Tree:
+    def tree(self) -> Dendrogram:
         """Run the levels, and join what they leave."""
         for _ in run_levels(self, self._schedule):
             pass
@@ -93,7 +93,7 @@ class ArrayHierarchy:
         self.adopt(self.forest_of(self.graph, order), order)
         forest, _ = pooled(stacked(self._forests), len(self._whole.volume))
         whole = self._whole
-        return Tree.from_forest(forest, whole.volume, whole.ids, self._levels, self.floor)
+        return Dendrogram.from_forest(forest, whole.volume, whole.ids, self._levels, self.floor)
 
     def forest_of(self, graph: Adjacency, order: Ints) -> Forest:
         """A tree for each component of a graph whose node i is root order[i]."""

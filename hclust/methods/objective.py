@@ -9,7 +9,7 @@ import numpy as np
 from hclust.kernels.arrays import Adjacency, Floats, Ints
 from hclust.kernels.forest import Forest
 from hclust.methods.graph import Graph
-from hclust.options import ClusterOptions
+from hclust.options.clustering import ClusterOptions
 
 # The ratio of one resolution of a ladder to the one before.
 RISE = 4

@@ -1,6 +1,5 @@
 """The spectral baseline in memory: a Laplacian embedding, then Ward."""
 
-import logging
 import warnings
 from functools import partial
 from typing import Any
@@ -11,16 +10,10 @@ from scipy.cluster import hierarchy
 from scipy.sparse.linalg import lobpcg, splu
 from scipy.spatial.distance import pdist
 
-from hclust.aliases import Codes, GraphLike
-from hclust.calls import public
+from hclust.errors import log
 from hclust.kernels.arrays import Adjacency, Floats
 from hclust.kernels.forest import Forest
-from hclust.methods.components import by_component
-from hclust.methods.graph import Graph, as_matrix, tree_by
-from hclust.options import require_integer
-from hclust.tree.tree import Tree
-
-log = logging.getLogger("hclust")
+from hclust.methods.graph import Graph, as_matrix, by_component
 
 DIMENSIONS = 20
 # With all its eigenvectors a component's nodes would be equally far apart.
@@ -36,31 +29,6 @@ TOLERANCE = 1e-4
 SHIFT = 1e-10
 # Twins lie this near, and ratios between their distances would pass for the best cuts.
 ROUNDING = 1e-8
-
-
-@public
-def spectral(graph: GraphLike, dimensions: int = DIMENSIONS, *, accept: Codes = ()) -> Tree:
-    """Place each node by eigenvectors of the Laplacian D - A, and merge by Ward's method.
-
-    Each component is embedded apart, by the eigenvectors of its smallest non-zero eigenvalues: at
-    most one for every four of its nodes. Weights are used. A height is Ward's distance in the
-    embedding.
-
-    The baseline of Bonald, Charpentier, Galland and Hollocou, 2018.
-
-    Args:
-        graph: A SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges.
-        dimensions: How many eigenvectors place a node.
-        accept: The codes of the doubts about the graph that are not to raise an error.
-
-    Examples:
-        >>> import networkx as nx
-        >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
-        >>> spectral(house).cut(clusters=2).tolist()
-        [0, 0, 0, 1, 1]
-    """
-    require_integer("dimensions", dimensions, least=1)
-    return tree_by("spectral", partial(merge_in_embedding, dimensions=dimensions), graph)
 
 
 def merge_in_embedding(graph: Graph, dimensions: int = DIMENSIONS) -> Forest:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.definitions import Until
 from hclust.kernels.arrays import Adjacency, Floats, Ints
 from hclust.kernels.grouping import group_order, rank
 from hclust.kernels.hashing import salt_of, scramble
 from hclust.kernels.votes import Moves, sweep
 from hclust.methods.objective import Objective
+from hclust.options.methods import Until
 from hclust.spelling import flag
 
 MOST_SWEEPS = 100

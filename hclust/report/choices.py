@@ -1,6 +1,7 @@
 """The cuts that a page holds, and those that it suggests."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from hclust.engine.messages import take
 from hclust.engine.queries.merges import BINS_PER_DECADE
 from hclust.engine.queries.outline import Outline
 from hclust.engine.queries.summaries import LARGEST, Summary
-from hclust.tree.cuts import CutRule
+from hclust.options.rules import CutRule
 
 COMPONENTS = CutRule(resolution=0)
 # The round numbers of a decade, from the most to the fewest.
@@ -29,7 +30,9 @@ STRONGEST, SHARES_OF_SIMILARITY = 0.1, {"Loose": 0.2, "Middling": 0.5, "Strict":
 def nested_cuts(outline: Outline) -> list[CutRule]:
     """The components, and then round heights and round counts from there to single nodes."""
     shape = outline.tree.shape
-    heights = [CutRule.among({shape.height_rule: value}) for value in _round_heights(outline)]
+    heights = [
+        CutRule(**cast(Any, {shape.height_rule: value})) for value in _round_heights(outline)
+    ]
     counts = {
         *range(1, LARGEST),
         *map(int, _rungs(LADDERS[1], [2]) + _rungs(LADDERS[3], range(3, 13))),
@@ -37,7 +40,7 @@ def nested_cuts(outline: Outline) -> list[CutRule]:
         shape.nodes,
     }
     possible = sorted(own for own in counts if shape.components < own <= shape.nodes)
-    return [COMPONENTS, *heights, *map(CutRule, possible)]
+    return [COMPONENTS, *heights, *(CutRule(clusters=count) for count in possible)]
 
 
 def _rungs(ladder: Sequence[float], decades: Iterable[int]) -> list[float]:

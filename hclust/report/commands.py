@@ -3,9 +3,10 @@
 import shlex
 from typing import Any, NamedTuple
 
-from hclust.columns.options import End, parts_of
+from hclust.options.aliases import End
+from hclust.options.reading import parts_of
+from hclust.options.rules import CutRule
 from hclust.spelling import Option
-from hclust.tree.cuts import CutRule
 
 
 class Commands(NamedTuple):

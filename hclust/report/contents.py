@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 
 from hclust.engine.messages import take
-from hclust.engine.queries.branches import Forest, branches, smaller_side
 from hclust.engine.queries.cut import cut_by
-from hclust.engine.queries.members import TOP_MEMBERS, ranked
-from hclust.engine.queries.outline import Member, Outline
+from hclust.engine.queries.explain import TOP_MEMBERS, ranked
+from hclust.engine.queries.outline import Member, Outline, Subforest, branches, smaller_side
+from hclust.engine.queries.stored_tree import Located
 from hclust.engine.queries.summaries import LARGEST, Largest, Summary, summaries
 from hclust.kernels.arrays import Ints
+from hclust.options.rules import NO_RULE, CutRule
 from hclust.report.choices import nested_cuts, suggested
 from hclust.report.commands import Commands
-from hclust.tree.cuts import NO_RULE, CutRule
-from hclust.tree.selection import Located
 
 Json = dict[str, Any]
 
@@ -43,7 +42,7 @@ def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Js
 
     components = take(cuts[len(named)].largest, slice(COMPONENTS))
     least = math.ceil(components.size.sum() / BRANCHES)
-    drawn = Forest(components.first, components.size, np.full_like(components.size, least))
+    drawn = Subforest(components.first, components.size, np.full_like(components.size, least))
     merges = _merges(outline, drawn, cuts, opened=len(named))
     contents = {
         "figures": outline.evaluation() | {"seconds": outline.figures.get("seconds")},
@@ -79,10 +78,10 @@ def _summed_up(
     return [*named, *rules], [*cuts[: len(named)], *kept], communities
 
 
-def _merges(outline: Outline, drawn: Forest, cuts: Sequence[Summary], opened: int) -> Located:
+def _merges(outline: Outline, drawn: Subforest, cuts: Sequence[Summary], opened: int) -> Located:
     """Those that are drawn, the weakest, and those that part the clusters of the first cuts."""
     listed = (cut.largest for cut in cuts[:opened])
-    forests = [Forest(own.first, own.size, -(-own.size // SMALLEST_PART)) for own in listed]
+    forests = [Subforest(own.first, own.size, -(-own.size // SMALLEST_PART)) for own in listed]
     weak = np.unique(np.concatenate([cut.weakest.merge for cut in cuts]))
     merges = branches(outline.tree, [drawn, *forests], weak)
     is_kept = np.isin(merges.cluster, weak) | (drawn.holders(merges) >= 0)
@@ -96,7 +95,7 @@ def _with_fewer_rows(cut: Summary) -> Summary:
     return cut._replace(largest=take(cut.largest, rows))
 
 
-def _parting(forest: Forest, merges: Located) -> Ints:
+def _parting(forest: Subforest, merges: Located) -> Ints:
     """The rows of the merges that divide each cluster into its largest parts."""
     holders = forest.holders(merges)
     order, place = ranked(holders, smaller_side(merges).astype(float), -merges.cluster)

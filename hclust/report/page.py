@@ -9,9 +9,9 @@ from string import Template
 from typing import Any
 
 from hclust.engine.queries.outline import Outline
+from hclust.options.rules import NO_RULE, CutRule
 from hclust.report.commands import Commands
 from hclust.report.contents import contents_of
-from hclust.tree.cuts import NO_RULE, CutRule
 
 MARK = '<meta name="generator" content="hclust">'
 SCRIPTS = "common", "tables", "dendrogram", "charts", "supergraph", "controls"

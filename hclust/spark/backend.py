@@ -1,7 +1,6 @@
 """Spark's backend: what a classic session and Spark Connect have in common."""
 
 import importlib
-import logging
 import os
 import threading
 from abc import abstractmethod
@@ -12,6 +11,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from hclust.budgets import Memory
+from hclust.commands.backend import Backend
+from hclust.errors import log
 from hclust.machine import this_machine
 from hclust.spark.failures import fault_of_executors
 from hclust.spark.memory import cure, is_standalone, memory_of
@@ -21,9 +22,6 @@ from hclust.spark.reading.sources import STRICT
 from hclust.spark.runner import SparkRunner
 from hclust.storage.files import Files
 from hclust.storage.uri import Uri
-from hclust.workflows.backend import Backend
-
-log = logging.getLogger("hclust")
 
 PATIENCE_SECONDS = 120
 STILL_WAITING = (

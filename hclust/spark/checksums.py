@@ -1,17 +1,15 @@
 """The checksums of stored files, taken by the executors where the driver would be slow."""
 
-import logging
 from urllib.parse import unquote
 
 from pyspark.sql import SparkSession
 
+from hclust.errors import log
 from hclust.spark.failures import message_of
 from hclust.spark.reading.sources import STRICT
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry, Files
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 # A task holds a whole file, in a heap that may be Spark's default of 1 GiB.
 MOST_FILE_BYTES = 2**27

@@ -1,6 +1,5 @@
 """The backend of a classic session, whose JVM is at hand."""
 
-import logging
 import os
 import site
 import sys
@@ -20,7 +19,7 @@ from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as sql
 
 from hclust.budgets import MIB
-from hclust.errors import ClusterError, InputError
+from hclust.errors import ClusterError, InputError, log
 from hclust.spark.archive import temporary_zip
 from hclust.spark.backend import SparkBackend
 from hclust.spark.failures import are_executors_gone, explained, where_logs_are
@@ -32,8 +31,6 @@ from hclust.spark.memory import task_slots
 from hclust.spark.titles import titled
 from hclust.spelling import flag
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 PATIENCE_SECONDS = 60
 # The folder or zip from which the driver imported hclust.

@@ -1,6 +1,5 @@
 """The backend of Spark Connect, whose client has no JVM. The driver's work runs in the client."""
 
-import logging
 import re
 import threading
 import uuid
@@ -14,7 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from hclust.budgets import Memory
-from hclust.errors import InputError, hold_until_call_ends
+from hclust.errors import InputError, hold_until_call_ends, log
 from hclust.machine import this_machine
 from hclust.spark.archive import temporary_zip
 from hclust.spark.backend import SparkBackend
@@ -28,8 +27,6 @@ from hclust.spark.runner import SparkRunner
 from hclust.spelling import flag
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 SIZING_KEYS = (
     *("spark.master", "spark.task.cpus", "spark.driver.memory", "spark.driver.maxResultSize"),

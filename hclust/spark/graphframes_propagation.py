@@ -7,7 +7,7 @@ from functools import partial
 import pyarrow as pa
 
 from hclust.engine.blocks import BlockGraph, RoutingTable, block_of_index, indices
-from hclust.engine.ingest.chunks import read_in_chunks
+from hclust.engine.chunks import read_in_chunks
 from hclust.engine.levels.contract import (
     PUBLISHED,
     RELABELLED,
@@ -17,11 +17,12 @@ from hclust.engine.levels.contract import (
 from hclust.engine.levels.labels import Labels, Propagation, with_sums
 from hclust.engine.levels.merge import Pieces
 from hclust.engine.messages import Inbox, Outbox, scatter
-from hclust.engine.plan import Plan, log
+from hclust.engine.plan import Plan
 from hclust.engine.runner import ResultTable
 from hclust.engine.steps import step
-from hclust.formats.scans import Scan
+from hclust.errors import log
 from hclust.kernels.arrays import Ints
+from hclust.scans import Scan
 from hclust.spark.graphframes import graph_frame
 from hclust.spark.runner import SparkRunner
 

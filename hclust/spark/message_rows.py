@@ -12,8 +12,8 @@ from hclust.engine.buffers import Buffer, gather
 from hclust.engine.messages import DRIVER, Inbox, Step, called, deliver, require_whole
 from hclust.engine.runner import RowStep, SourceStep
 from hclust.errors import ClusterError, InputError
-from hclust.formats.scans import Batches, in_pieces
 from hclust.kernels.arrays import Ints, offsets_of, rows_of
+from hclust.scans import Batches, in_pieces
 from hclust.spark.worker import tuned_for_task
 
 # `stamp` keeps apart like messages that were sent in different stages.

@@ -1,6 +1,5 @@
 """Steps on the executors: messages shuffled by address, and scratch Parquet between the rounds."""
 
-import logging
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -16,6 +15,7 @@ from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StringType, StructType
 
+from hclust.commands.backend import FEW_ROWS, JobRunner
 from hclust.engine.buffers import Buffer, RecordType
 from hclust.engine.messages import DRIVER, Inbox, Step, inboxes_in, require_whole
 from hclust.engine.runner import (
@@ -28,7 +28,8 @@ from hclust.engine.runner import (
     source_tasks,
 )
 from hclust.engine.steps import Contents, Kinds, Messages, names_of
-from hclust.formats.scans import Partitions
+from hclust.errors import log
+from hclust.scans import Partitions
 from hclust.spark import message_rows, transfer
 from hclust.spark.failures import message_of
 from hclust.spark.message_session import COLUMNS, Session
@@ -39,9 +40,6 @@ from hclust.storage.checksums import data_files
 from hclust.storage.files import Entry
 from hclust.storage.parquet import read_file
 from hclust.storage.uri import Uri
-from hclust.workflows.backend import FEW_ROWS, JobRunner
-
-log = logging.getLogger("hclust")
 
 # Several blocks share a task until it has this many entries: starting a task has its price.
 ENTRIES_PER_TASK = 2**24

@@ -16,7 +16,7 @@ from pyspark.sql import functions as sql
 
 from hclust.engine.buffers import Buffer, divided
 from hclust.engine.messages import DRIVER
-from hclust.formats.scans import in_pieces
+from hclust.scans import in_pieces
 from hclust.spark import message_rows
 from hclust.storage.files import Files
 from hclust.storage.parquet import write_part

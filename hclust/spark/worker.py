@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import count
 
-from hclust.allocator import freed_memory_kept
+from hclust.machine import freed_memory_kept
 
 _tasks = count(1)
 

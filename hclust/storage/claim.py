@@ -7,7 +7,6 @@ it has come, and `heartbeat` changes for as long as it lives.
 
 import hashlib
 import json
-import logging
 import os
 import re
 import shutil
@@ -21,13 +20,11 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
-from hclust.errors import InputError, LostDataError
+from hclust.errors import InputError, LostDataError, log
 from hclust.spelling import flag
 from hclust.storage.access import Access
 from hclust.storage.files import Files, reason_of
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 BEAT_SECONDS = 5.0
 # A run that misses this many beats is taken for dead. If it wakes, it finds its folder gone.

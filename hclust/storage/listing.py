@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from hclust.errors import Doubt, InputError, stop_unless_accepted
+from hclust.errors import Doubt, InputError
 from hclust.storage.files import Entry, Files, unusable
 from hclust.storage.table_logs import (
     STREAM_LOG,
@@ -93,7 +93,7 @@ def _walk(files: Files, entry: Entry, sinks: dict[Uri, bool]) -> list[Entry]:
     if "_temporary" in names and not _is_finished(files, entry.path, names):
         sign = f"{entry.path.shown} holds _temporary, so its writer has failed or is still at work."
         way_out = "Write it again, or wait. If the table is whole, delete that folder."
-        stop_unless_accepted(Doubt("unfinished-write", sign, way_out, entry.path.shown))
+        Doubt("unfinished-write", sign, way_out, entry.path.shown).speak()
     if STREAM_LOG in names:
         sinks[entry.path] = True
     visible = (child for child in children if not is_hidden(child.name))

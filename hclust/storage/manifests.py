@@ -53,5 +53,6 @@ RESULT = FolderFormat(
     {"format", "method", "nodes", "edges", "dasgupta_cost", "levels"},
     rf"nodes|merges|supergraphs(/level=\d+)?|bad-rows|{CHANGES}",
 )
-# Spark and pandas pass over a file whose name starts with an underscore.
+# Spark and pandas pass over names that start with an underscore.
+SKIPPED = "_bad-rows"
 CUT = FolderFormat("cut", "_manifest.json", {"rule", "clusters"}, f"|{CHANGES}")

@@ -1,7 +1,6 @@
 """An output folder that is either the old one or the whole new one, never a part of either."""
 
 import json
-import logging
 import os
 import re
 import time
@@ -10,17 +9,15 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Any
 
-from hclust.errors import InputError, log_warning
-from hclust.rereading import confirm_reads
+from hclust.errors import InputError, log, log_warning
 from hclust.spelling import flag
 from hclust.storage.claim import Claim
 from hclust.storage.files import Files, unusable
 from hclust.storage.manifests import RESULT, FolderFormat
 from hclust.storage.overlaps import require_apart
+from hclust.storage.rereading import confirm_reads
 from hclust.storage.swap import Swap
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 STRAGGLER_SECONDS = 1.0
 _TABLE_NAME = re.compile(r"\w+(\.\w+){1,2}(?<!\.parquet)")

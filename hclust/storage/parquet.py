@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import parquet
 
-from hclust.formats.scans import ROWS_PER_PARTITION, Batches, Partitions, Scan, owned_by_arrow
+from hclust.scans import ROWS_PER_PARTITION, Batches, Partitions, Scan, owned_by_arrow
 from hclust.storage.checksums import damaged, data_files
 from hclust.storage.files import Entry, Files
 from hclust.storage.uri import Uri

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hclust.errors import InputError
-from hclust.rereading import watch
 from hclust.storage import checksums, unsealed
 from hclust.storage.checksums import damaged
 from hclust.storage.files import Files, unusable
 from hclust.storage.manifests import CHANGES, MANIFEST
+from hclust.storage.rereading import watch
 from hclust.storage.uri import Uri, shown
 
 FORMAT = 1

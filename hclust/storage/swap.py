@@ -6,15 +6,12 @@ The folder itself then stays, and with it whatever access it has.
 Nothing is taken from OUTPUT until the new result is whole in the run's folder.
 """
 
-import logging
 from dataclasses import dataclass
 
-from hclust.errors import InputError
+from hclust.errors import InputError, log
 from hclust.storage.files import Files
 from hclust.storage.manifests import FolderFormat
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hclust.columns.checks import check_matches
+from hclust.engine.queries.join import check_matches
 from hclust.errors import InputError
 from hclust.kernels.arrays import Floats, Ints
 from hclust.spelling import flag
@@ -102,10 +102,3 @@ class Agreement(NamedTuple):
         check_matches("the second clustering", self.nodes_a, self.nodes_b, self.common_nodes)
         counts = {"nodes": self.common_nodes, "nodes_a": self.nodes_a, "nodes_b": self.nodes_b}
         return self.scores[0] | counts
-
-    def added_to(self, figures: dict[str, Any]) -> dict[str, Any]:
-        """To those of a tree, where the scores are of its `label` and then of its levels."""
-        check_matches("the truth", self.nodes_a, self.nodes_b, self.common_nodes)
-        levels = [own | more for own, more in zip(figures["levels"], self.scores[1:], strict=True)]
-        coverage = {"truth_nodes": self.nodes_b, "covered_nodes": self.common_nodes}
-        return figures | self.scores[0] | coverage | {"levels": levels}

@@ -4,8 +4,8 @@ import re
 import pandas as pd
 import pytest
 
-from hclust import runners
 from hclust.cli.main import main
+from hclust.local import choice as runners
 from tests.cases import base
 
 

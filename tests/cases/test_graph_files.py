@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from hclust.formats import unpacking
 from tests.cases import base
 from tests.cases.base import word
 
@@ -126,7 +125,7 @@ def test_a_huge_line_late_in_a_file_is_refused(run, name):
 
 @pytest.mark.parametrize("start", ['[\n{"src": 1, "dst": 2}', "<gexf>", ",a,b\na,0,1\nb,1,0"])
 def test_a_file_for_the_driver_is_refused_past_its_limit(run, monkeypatch, start):
-    monkeypatch.setattr(unpacking, "MOST_MARKUP_BYTES", MIB)
+    monkeypatch.setattr("hclust.reading.sources.MOST_MARKUP_BYTES", MIB)
     assert "limit of 1 MiB" in run.refusal(
         run.save("big.gz", gzip.compress(start.encode() + b"\n" * MIB))
     )

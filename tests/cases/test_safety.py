@@ -14,8 +14,8 @@ import pyarrow as pa
 import pytest
 
 import hclust
-from hclust import runners
 from hclust.errors import InputError
+from hclust.local import choice as runners
 from hclust.storage.output import Output
 from tests.cases import base
 from tests.cases.base import NODES, word

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from pyarrow import orc, parquet
 
 import hclust
-from hclust.formats.cells import split_cells
-from hclust.formats.lists import items_of
-from hclust.formats.tuples import unwrapped
+from hclust.reading.text.cells import split_cells, unwrapped
+from hclust.reading.text.lists import items_of
 from tests.cases import base
 from tests.cases.base import EDGES, NODES, word
 

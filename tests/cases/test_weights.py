@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import hclust
-from hclust.columns.guess import Guess
-from hclust.columns.weights import Tally, weight_doubt
 from hclust.errors import WARNING_CODES
+from hclust.reading.columns.guess import Guess
+from hclust.reading.columns.weights import Tally, weight_doubt
 from tests.cases import base
 from tests.cases.base import NODES, TRUTH, word
 from tests.commands import CHECKOUT

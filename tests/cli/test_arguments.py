@@ -1,21 +1,22 @@
-import argparse
 import re
 from dataclasses import fields
 
 import pytest
 
 from hclust import __version__
-from hclust.cli.arguments import count, options_from
-from hclust.cli.main import build_parser, main
-from hclust.formats.options import ReadOptions
-from hclust.options import ClusterOptions
+from hclust.cli.main import main
+from hclust.cli.parser import build_parser, options_in
+from hclust.options.clustering import ClusterOptions
+from hclust.options.declaring import count
+from hclust.options.reading import ReadOptions
 from hclust.spelling import Option
 from tests.commands import CHECKOUT, run_python
 
 
 def parse(options):
     parsed = build_parser().parse_args(["cluster", "in", "out", *options.split()])
-    return options_from(ClusterOptions, parsed), options_from(ReadOptions, parsed)
+    given, _ = options_in(parsed)
+    return given.part(ClusterOptions), given.reading
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,7 @@ def test_counts_are_read_exactly(text, number):
 
 @pytest.mark.parametrize("text", ["", "ten", "1.5", "1e-3", "nan", "inf", "1e999999999", "1,000"])
 def test_other_words_are_no_counts(text):
-    with pytest.raises(argparse.ArgumentTypeError):
+    with pytest.raises(ValueError):
         count(text)
 
 
@@ -95,7 +96,7 @@ def test_help_and_version_load_neither_spark_nor_numba(tmp_path, arguments, expe
 def test_every_option_is_in_the_help_and_in_the_docs(capsys):
     with pytest.raises(SystemExit):
         main(["cluster", "--help"])
-    flags = set(re.findall(r"(?<= )--[a-z-]+", capsys.readouterr().out))
+    flags = set(re.findall(r"(?<=  )--[a-z-]+", capsys.readouterr().out))
     names = [*(field.name for field in fields(ClusterOptions)), *ReadOptions().recorded()]
     assert flags >= {Option(name).as_flag() for name in names}
     assert flags <= set(re.findall(r"--[a-z-]+", (CHECKOUT / "docs/options.md").read_text()))

@@ -41,7 +41,7 @@ def test_flags_win_over_the_file_and_a_dry_run_writes_nothing(backend, tmp_path,
     ("config", "message"),
     [
         ("driver_edge = 5", "Did you mean 'driver_edges'"),
-        ('overwrite = "no"', "expected true or false"),
+        ('overwrite = "no"', "must be True or False"),
         ("seed = 1.5", "whole number"),
         ('method = "best"', "one of auto, hybrid"),
         ("method = ", "is not TOML"),

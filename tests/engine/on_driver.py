@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hclust.engine.ingest.build import PackedInput, pack_rows
+from hclust.engine.build import PackedInput, pack_rows
 from hclust.engine.pipeline import build_graph, build_tree
 from hclust.engine.plan import Plan
+from hclust.engine.queries.join import hashed
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.engine.runner import DriverMessages, Runner, inboxes_of
 from hclust.errors import judge_by, warnings_to
-from hclust.formats.scans import Scan
-from hclust.options import ClusterOptions
-from hclust.tree.cuts import NO_RULE
+from hclust.options.clustering import ClusterOptions
+from hclust.options.rules import NO_RULE
+from hclust.reading.checks.labels import listed_table
+from hclust.reading.rows import EdgeRows
+from hclust.scans import Scan, scan_in_memory
 
 
 class Built(NamedTuple):
@@ -95,3 +98,11 @@ def rows_in(output):
     rows = output.rows_of(inboxes_of(output.inputs)).to_pandas()
     assert output.rows in (None, len(rows))
     return rows
+
+
+def listed(rows, second, valuing=hashed, plan=None):
+    """Pairs of an id and its label, key or name, as a reader hands them to a query."""
+    ids, values = map(list, zip(*rows, strict=True))
+    table = pa.table({"src": ids, "dst": values, "problem": pa.nulls(len(ids), pa.string())})
+    scans = EdgeRows([scan_in_memory(table)], "string", True)
+    return listed_table(plan or plan_of(), scans, "The table", second, valuing)

@@ -1,10 +1,10 @@
 """Run the steps of `reorder` in this process."""
 
 from hclust.engine.plan import Plan
+from hclust.engine.reorder.bvgraph import BitJoiner
 from hclust.engine.reorder.stages import reorder_graph
 from hclust.engine.runner import Runner, inboxes_of
-from hclust.formats.bvgraph import BitJoiner
-from hclust.options import ReorderOptions
+from hclust.options.clustering import ClusterOptions
 from tests.engine.on_driver import packed_input
 
 
@@ -12,7 +12,7 @@ def reordered(
     edges, by, directed=False, driver_edges=10**9, task_edges=10**9, chunks=1, seed=0, runner=None
 ):
     """The figures, each id's position, and the bytes of `.graph`. `by` may be a built result."""
-    options = ReorderOptions(method="id", seed=seed).for_building()
+    options = ClusterOptions(duplicates="max", seed=seed)
     plan = Plan(runner or Runner(), options, driver_edges, task_edges)
     by = by if isinstance(by, str) else by.as_stored(plan)
     figures, order, parts = reorder_graph(plan, packed_input(edges, chunks), by, directed, True)

@@ -10,6 +10,7 @@ from hclust.engine.ids import Names, Texts
 from hclust.engine.levels import warm_start
 from hclust.engine.messages import inboxes_in
 from hclust.engine.queries import kept_labels
+from hclust.engine.queries.join import Unmatched
 from hclust.engine.runner import Runner
 from hclust.local.runner import LocalRunner
 from tests import graphs, naive
@@ -18,7 +19,7 @@ from tests.engine.on_driver import build
 TASK_EDGES = 600
 WARM_KINDS = (
     *(warm_start.OldLeaves, warm_start.OldNodes, warm_start.Reaches, warm_start.Departures),
-    *(kept_labels.Overlaps, kept_labels.Offers, kept_labels.GoneLabels, kept_labels.Headcounts),
+    *(kept_labels.Overlaps, kept_labels.Offers, Unmatched, kept_labels.Headcounts),
 )
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hclust.engine.estimate import estimate
+from hclust.commands.dry_run import estimate
 from hclust.engine.runner import Runner
 from tests.engine.on_driver import build
 

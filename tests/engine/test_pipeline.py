@@ -1,5 +1,7 @@
 """The distributed algorithm, with every step run in this process."""
 
+from typing import get_args
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -8,12 +10,12 @@ from hypothesis import strategies as st
 
 from hclust import InputError
 from hclust.engine import ids
-from hclust.engine.ingest.build import Links
+from hclust.engine.build import Links
 from hclust.engine.levels.merge import InsideEdges, Members
 from hclust.engine.messages import DRIVER, inboxes_in
 from hclust.engine.runner import Runner
 from hclust.kernels.hashing import salt_of
-from hclust.options import VOTES
+from hclust.options.aliases import VoteName
 from tests import graphs
 from tests.engine.on_driver import build
 from tests.methods.names import LEVEL_METHODS
@@ -30,7 +32,7 @@ def communities(built, level=0):
 @given(
     edges=graphs.random_edges(most_nodes=30),
     method=st.sampled_from(LEVEL_METHODS),
-    vote=st.sampled_from(VOTES),
+    vote=st.sampled_from(get_args(VoteName)),
     driver_edges=st.sampled_from([1, 5, 1000]),
     task_edges=st.sampled_from([8, 40, 1000]),
     min_levels=st.sampled_from([0, 2]),
@@ -72,7 +74,7 @@ def test_rows_for_one_pair_are_combined(rule, volumes):
     assert list(build(edges, duplicates=rule).nodes.sort_values("id")["volume"]) == volumes
 
 
-@pytest.mark.parametrize("vote", VOTES)
+@pytest.mark.parametrize("vote", get_args(VoteName))
 @pytest.mark.parametrize("task_edges", [8, 10**6])
 @pytest.mark.parametrize(
     "graph",

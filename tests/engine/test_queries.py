@@ -9,26 +9,25 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import normalized_mutual_info_score
 
-from hclust.columns.options import LABELS
 from hclust.engine.ids import pack_strings
 from hclust.engine.messages import inboxes_in
-from hclust.engine.queries import pairs
+from hclust.engine.queries import join as pairs
 from hclust.engine.queries.agreement import agreement_of
 from hclust.engine.queries.cut import cut_by, cut_table
+from hclust.engine.queries.join import side_of_tree
 from hclust.engine.queries.kept_labels import keep_labels, old_labels
 from hclust.engine.queries.outline import Outline
-from hclust.engine.queries.pairs import side_of_pairs, side_of_tree
 from hclust.engine.runner import Runner
-from hclust.formats.scans import scan_in_memory
 from hclust.local.backend import LocalBackend
 from hclust.local.runner import LocalRunner
 from hclust.machine import Machine
+from hclust.options.reading import LABELS, NAMES
+from hclust.options.rules import CutRule
+from hclust.reading.checks.labels import as_integers
 from hclust.report.commands import Commands
 from hclust.report.contents import contents_of
-from hclust.tree.cuts import CutRule
-from hclust.workflows.reading.clusterings import names_in_memory, pairs_in_memory
 from tests import graphs, naive
-from tests.engine.on_driver import accepting_lost_nodes, build, plan_of, rows_in
+from tests.engine.on_driver import accepting_lost_nodes, build, listed, plan_of, rows_in
 from tests.engine.strict import StrictRunner
 
 BUDGETS = st.sampled_from([3, 12, 1000])
@@ -49,8 +48,8 @@ def walked(built, is_made):
     return naive.rows_of_cut(naive.cut_by_walking(built.nodes, built.merges, is_made))
 
 
-def labels(rows):
-    return pairs_in_memory(pa.table(list(map(list, zip(*rows, strict=True))), ["a", "b"]), LABELS)
+def labels(rows, plan=None):
+    return listed(rows, LABELS, as_integers, plan)
 
 
 @settings(max_examples=60)
@@ -94,7 +93,7 @@ def test_earlier_labels_are_kept_by_the_rule(edges, budget, data):
 def test_scores_of_each_level_and_cut(edges, budget, random):
     built, plan = build(edges, method="louvain"), plan_of(task_edges=budget)
     tree, truth = built.as_stored(plan), [(node, random.randrange(3)) for node in built.nodes["id"]]
-    sides = side_of_tree(tree, "label", "communities"), side_of_pairs(plan, labels(truth))
+    sides = side_of_tree(tree, "label", "communities"), labels(truth)
     levels = built.nodes["label"], *zip(*built.nodes["communities"], strict=True)
     assert [own["nmi"] for own in agreement_of(plan, *sides).scores] == pytest.approx(
         [normalized_mutual_info_score(own, [label for _, label in truth]) for own in levels]
@@ -111,25 +110,22 @@ def test_the_answers_do_not_depend_on_ranges_or_order_and_every_kind_has_both_en
     trees = [
         build(own, method="louvain") for own in (edges, edges.astype({"src": str, "dst": str}))
     ]
-    truth, names = labels((node, node // 7) for node in range(50)), names_in_memory({"3": "three"})
+    truth, names = (
+        labels((node, node // 7) for node in range(50)),
+        listed({"3": "three"}.items(), NAMES),
+    )
 
     def answers(built, plan):
         tree = built.as_stored(plan)
-        found = agreement_of(plan, side_of_tree(tree, "label"), side_of_pairs(plan, truth))
+        found = agreement_of(plan, side_of_tree(tree, "label"), truth)
         contents, members = contents_of(Outline(tree, names), Commands(), CutRule(max_size=9))
         assert "three" in [own.name for own in members]
         page = contents["cuts"], contents["tree"], contents["supergraph"], members
         return cut(built, plan, truth, best=1), page, round(found.scores[0]["onmi"], 9)
 
     expected = [answers(built, plan_of()) for built in trees]
-    with StrictRunner(monkeypatch) as runner:
+    with StrictRunner(monkeypatch, excused=["MatchedNames", "Unmatched"]) as runner:
         assert [answers(built, plan_of(runner, 10, 20)) for built in trees] == expected
-        with pytest.raises(ValueError, match="cannot be used"):
-            bad = pa.table({"src": ["1"], "dst": ["1"], "problem": ["a fault"]})
-            side_of_pairs(
-                plan_of(runner),
-                truth._replace(rows=truth.rows._replace(scans=[scan_in_memory(bad)])),
-            )
 
 
 @pytest.mark.parametrize(
@@ -146,15 +142,15 @@ def test_no_address_gets_more_than_its_share(edges):
             return super().exchange(step, spread, inputs, contents)
 
     built, plan = build(edges), plan_of(Measuring(), 100, 1_000)
-    alone, tree = labels((node, node) for node in built.nodes["id"]), built.as_stored(plan)
+    alone, tree = labels([(node, node) for node in built.nodes["id"]], plan), built.as_stored(plan)
     for count in 1, len(built.nodes):
         cut(built, plan, alone, clusters=count)
     for rule in (
         {"min_size": 2},
-        {"one_per": labels((node, node % 3) for node in built.nodes["id"])},
+        {"one_per": labels([(node, node % 3) for node in built.nodes["id"]], plan)},
     ):
         cut(built, plan, **rule)
-    agreement_of(plan, side_of_tree(tree, "label"), side_of_pairs(plan, alone))
+    agreement_of(plan, side_of_tree(tree, "label"), alone)
     Outline(tree).evaluation()
     assert 0 < plan.runner.most <= 1_000 * 32
 
@@ -163,7 +159,7 @@ def test_what_the_local_runner_has_no_room_for_goes_to_a_file():
     built = build(graphs.planted().astype({"src": str, "dst": str}))
     runner = LocalRunner(LocalBackend().files, Machine(2**40, 2), None, room=300)
     tree = built.as_stored(plan_of(runner, task_edges=100))
-    table = cut_table(tree, cut_by(tree, CutRule(9)))
+    table = cut_table(tree, cut_by(tree, CutRule(clusters=9)))
     in_memory = [own.own_words for own in table.sources[0].held if own.words.base is None]
     assert sum(words.nbytes for words in in_memory) <= 300
     found = {node: tuple(own) for node, *own in rows_in(table).itertuples(index=False)}
@@ -173,5 +169,7 @@ def test_what_the_local_runner_has_no_room_for_goes_to_a_file():
 def test_ids_that_share_a_hash_are_still_told_apart(monkeypatch):
     monkeypatch.setattr(pairs, "hashed", lambda ids: np.zeros(len(ids), np.int64))
     tags = np.array([0, 0, pairs.GIVEN, pairs.GIVEN])
-    found = pairs.looked_up(pairs.Facts(tags, np.arange(4), *pack_strings(pa.array([*"abbc"]))))
-    assert [own.tolist() for own in found[:3]] == [[1], [2], [3]]
+    _, is_common, _ = pairs.matched(
+        pairs.Facts(tags, np.arange(4), *pack_strings(pa.array([*"abbc"])))
+    )
+    assert is_common.tolist() == [False, True, True, False]

@@ -10,16 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hclust.engine.pipeline import build_graph
-from hclust.engine.queries import members
+from hclust.engine.queries import explain as members
 from hclust.engine.queries.assign import assign
 from hclust.engine.queries.describe import describe
 from hclust.engine.queries.explain import explain
-from hclust.engine.queries.located import Divergence
+from hclust.engine.queries.stored_tree import Divergence
 from hclust.errors import judge_by, warnings_to
-from hclust.tree.cuts import CutRule
-from hclust.workflows.reading.clusterings import names_in_memory
+from hclust.options.reading import NAMES
+from hclust.options.rules import CutRule
 from tests import graphs
-from tests.engine.on_driver import build, packed_input, plan_of, rows_in
+from tests.engine.on_driver import build, listed, packed_input, plan_of, rows_in
 from tests.engine.strict import StrictRunner
 from tests.engine.test_queries import BUDGETS, cut, labels
 
@@ -51,7 +51,11 @@ def test_every_figure_of_a_description_is_that_of_the_edges(edges, budget, strin
     built, graph, plan = build(edges), graphs.networkx_of(edges), plan_of(task_edges=budget)
     counts = data.draw(st.lists(st.integers(1, len(graph)), min_size=1, max_size=3, unique=True))
     names = {str(node): f"é{node}" for node in list(graph)[::2]}
-    found = describe(built.as_stored(plan), list(map(CutRule, counts)), names_in_memory(names))
+    found = describe(
+        built.as_stored(plan),
+        [CutRule(clusters=count) for count in counts],
+        listed(names.items(), NAMES),
+    )
 
     cuts = [cut(built, plan_of(), clusters=count) for count in sorted(counts)]
     assert {row["id"]: list(row["labels"]) for row in records(found.members)} == {
@@ -174,11 +178,14 @@ def test_a_new_node_goes_to_the_heaviest_cluster_that_is_similar_enough(
 def test_no_answer_depends_on_order_and_every_kind_has_both_ends(monkeypatch):
     edges = graphs.planted(communities=3, size=10)
     tables = edges, edges.astype({"src": str, "dst": str})
-    trees, names = [build(own, method="average") for own in tables], names_in_memory({"3": "three"})
+    trees, names = (
+        [build(own, method="average") for own in tables],
+        listed({"3": "three"}.items(), NAMES),
+    )
 
     def answers(rows, built, plan):
         tree = built.as_stored(plan)
-        found = describe(tree, [CutRule(2), CutRule()], names)
+        found = describe(tree, [CutRule(clusters=2), CutRule()], names)
         plan.runner.reports(tree.located).read(Divergence)
         with pytest.raises(ValueError, match="more than once"):
             graph, keying, *_ = build_graph(plan, packed_input(rows))
@@ -188,7 +195,7 @@ def test_no_answer_depends_on_order_and_every_kind_has_both_ends(monkeypatch):
 
     expected = [answers(*own, plan_of(None, 10, 20)) for own in zip(tables, trees, strict=True)]
     with StrictRunner(
-        monkeypatch, excused=["Collision", "FirstLabels", "Nodes", "Origins"]
+        monkeypatch, excused=["Unmatched", "Collision", "FirstLabels", "Nodes", "Origins"]
     ) as runner:
         plan = plan_of(runner, 10, 20)
         assert [answers(*own, plan) for own in zip(tables, trees, strict=True)] == expected

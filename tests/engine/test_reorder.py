@@ -1,5 +1,7 @@
 """The distributed steps of `reorder`, run in this process."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 import hclust
 from hclust import InputError
-from hclust.options import ORDERS
+from hclust.options.aliases import Order
 from tests import graphs, naive
 from tests.engine.on_driver import build
 from tests.engine.reordering import arcs_of, reordered
@@ -18,7 +20,7 @@ TASK_EDGES = st.sampled_from([4, 40, 1000])
 @settings(max_examples=150)
 @given(
     edges=graphs.random_edges(),
-    method=st.sampled_from(["tree", *ORDERS]),
+    method=st.sampled_from(["tree", *get_args(Order)]),
     directed=st.booleans(),
     task_edges=TASK_EDGES,
     strings=st.booleans(),
@@ -43,7 +45,7 @@ def test_the_order_and_its_figures_are_right(edges, method, directed, task_edges
 
 
 @settings(max_examples=30)
-@given(graphs.random_edges(), st.sampled_from(["tree", *ORDERS]), TASK_EDGES)
+@given(graphs.random_edges(), st.sampled_from(["tree", *get_args(Order)]), TASK_EDGES)
 def test_the_order_of_the_rows_changes_nothing(edges, method, task_edges):
     by = build(edges) if method == "tree" else method
     expected = reordered(edges, by, task_edges=task_edges)

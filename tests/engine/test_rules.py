@@ -10,17 +10,16 @@ from hypothesis import strategies as st
 from sklearn.cluster._hdbscan._tree import HIERARCHY_dtype, tree_to_labels
 from sklearn.metrics import adjusted_rand_score
 
+import hclust
 from hclust import InputError
-from hclust.columns.options import KEYS
-from hclust.engine.queries.changes import changes_table
 from hclust.engine.queries.cut import cut_by
-from hclust.engine.queries.kept_labels import keep_labels, old_labels
-from hclust.engine.queries.located import Divergence
-from hclust.tree.cuts import CutRule
-from hclust.tree.tables import tree_from_tables
-from hclust.workflows.reading.clusterings import pairs_in_memory
+from hclust.engine.queries.kept_labels import changes_table, keep_labels, old_labels
+from hclust.engine.queries.stored_tree import Divergence
+from hclust.options.reading import KEYS
+from hclust.options.rules import CutRule
+from hclust.reading.trees import tree_from_tables
 from tests import graphs, naive
-from tests.engine.on_driver import accepting_lost_nodes, build, plan_of, rows_in
+from tests.engine.on_driver import accepting_lost_nodes, build, listed, plan_of, rows_in
 from tests.engine.strict import StrictRunner
 from tests.engine.test_queries import BUDGETS, cut, labels, walked
 
@@ -28,14 +27,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::hclust.InputWarning")
 
 
 def keys(by_id):
-    return pairs_in_memory(pa.table([list(by_id), list(by_id.values())], ["a", "b"]), KEYS)
+    return listed(by_id.items(), KEYS)
 
 
 def as_tree(built):
     nodes, merges, *links = map(
         pa.Table.from_pandas, (built.nodes, built.merges, *built.supergraphs)
     )
-    return tree_from_tables(nodes, merges, links, built.manifest)
+    return hclust.Tree(**vars(tree_from_tables(nodes, merges, links, built.manifest)))
 
 
 def expected_cut(built, similarity=None, max_size=None, one_per=None, min_size=None):
@@ -182,7 +181,7 @@ def test_no_cut_depends_on_order_and_every_kind_has_both_ends(monkeypatch):
     rules = {"one_per": sources, "min_size": 2}, {"clusters": 3, "min_size": 3}, {}
     rules += ({"previous": labels([(1, 7), (99, 8)])},)
     expected = [cut(built, plan_of(), **rule) for rule in rules]
-    with StrictRunner(monkeypatch) as runner:
+    with StrictRunner(monkeypatch, excused=["Captions", "Unmatched"]) as runner:
         plan = plan_of(runner, 10, 12)
         assert [cut(built, plan, **rule) for rule in rules] == expected
         tree = built.as_stored(plan)

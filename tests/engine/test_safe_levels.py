@@ -17,9 +17,9 @@ from hclust.engine.levels import safe
 from hclust.engine.pipeline import build_graph, build_tree
 from hclust.kernels.paris import paris_forest
 from hclust.kernels.ties import EXACT_BITS, Ties
-from hclust.methods.average import tags_of
-from hclust.methods.graph import as_graph
-from hclust.tree.cuts import CutRule
+from hclust.methods.finishes import tags_of
+from hclust.options.rules import CutRule
+from hclust.reading.graphs import as_graph
 from tests import graphs
 from tests.engine.on_driver import build, packed_input, plan_of
 from tests.engine.test_rules import as_tree

@@ -14,7 +14,7 @@ from hclust.engine.messages import DRIVER
 from hclust.engine.runner import DriverMessages, Partitioning, Runner
 from hclust.engine.steps import WiringError, step
 from hclust.kernels.arrays import Ints
-from hclust.tree.cuts import CutRule
+from hclust.options.rules import CutRule
 from tests import graphs
 from tests.engine.on_driver import build
 from tests.engine.strict import StrictRunner

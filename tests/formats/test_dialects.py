@@ -5,12 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hclust.columns.guess import Columns
-from hclust.formats.layout import Layout
-from hclust.formats.rows import Position, parse_line, parse_lines
+from hclust.options.reading import ReadOptions
+from hclust.reading.columns.guess import Columns
+from hclust.reading.conversion import Notation
+from hclust.reading.text.head import Coding
+from hclust.reading.text.layout import Layout
+from hclust.reading.text.lines import Position
+from hclust.reading.text.rows import table_reading
 from hclust.spelling import spelled
 from tests.formats.dialects import write_graph
 from tests.formats.reading import edges, problems, read_files
+from tests.workflows.reading.rows import rows_in
 
 pytestmark = pytest.mark.core
 
@@ -28,7 +33,7 @@ def test_one_graph_in_many_dialects():
     st.lists(
         st.lists(
             st.sampled_from(["1", "07", "1.0", "2,5", "1.234", "1e-3", '"a"', '"a b"', "#a", "{}"])
-            | st.text(' \t,;"#é\xa0a1.', max_size=3),
+            | st.text(' \t,;"\\#é\xa0a1.', max_size=3),
             min_size=2,
             max_size=4,
         )
@@ -38,17 +43,19 @@ def test_one_graph_in_many_dialects():
     st.booleans(),
     st.sampled_from([(None, None), (".1f", None)]),
 )
-def test_the_fast_path_agrees_with_the_rule(rows, separator, weight, decimal_comma, spellings):
-    layout = Layout(
-        "utf-8", None, separator, 3, Columns((0,), (1,), weight),
-        decimal_comma=decimal_comma, id_spellings=spellings,
-    )  # fmt: skip
-    lines = [separator.join(row).encode() for row in rows]
-    batches = parse_lines(pa.array(lines, pa.binary()), layout, Position("f"))
-    fast = [tuple(row.values()) for batch in batches for row in batch.to_pylist()]
-    slow = (parse_line(line, layout, Position("f", at)) for at, line in enumerate(lines))
-    slow = [tuple(row) for row in slow if row]
-    assert sorted(fast, key=repr) == sorted(slow, key=repr)
+def test_arrow_splits_plain_lines_as_any_other_is_split(rows, separator, weight, comma, spellings):
+    notation = Notation(decimal_comma=comma, id_spellings=spellings)
+    layout = Layout(Coding(), separator, 3, Columns((0,), (1,), weight), notation=notation)
+    lines = pa.array([separator.join(row).encode() for row in rows], pa.binary())
+
+    def parsed():
+        batches = table_reading(layout, ReadOptions()).parse([lines], Position("f"))
+        return sorted((row for batch in batches for row in rows_in(batch)), key=repr)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hclust.reading.text.rows._plain_row", lambda _: "^$.")
+        one_by_one = parsed()
+    assert parsed() == one_by_one
 
 
 @pytest.mark.parametrize(
@@ -140,10 +147,10 @@ def test_string_ids_after_many_numbers_are_nodes():
         (b"1,2,", "no weight"),
         (b"1,2,-1", "negative"),
         (b"1,2,NaN", "not a finite number"),
-        (b"1,2,1e999", "infinite"),
+        (b"1,2,1e999", "not a finite number"),
         (b'1,2,"1,234"', "thousands"),
         (b'"1,2,3', "quotes"),
-        (b"Zo\xeb,2,3", "--encoding"),
+        (b"Zo\xeb,2,3", "another encoding"),
         pytest.param(b"1,2," + b"3" * 200_000, "longer than", id="long"),
     ],
 )

@@ -4,27 +4,24 @@ import os
 import sys
 
 import pandas as pd
-import pyarrow as pa
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import hclust
 from hclust.errors import InputError
-from hclust.formats import records, rows
-from hclust.formats.head import decode_head
-from hclust.formats.options import ReadOptions
-from hclust.formats.sniffing import detect_layout
 from tests.commands import CHECKOUT, run
 
 HEADER = b"src,dst\n1,2\n"
 GOOD = b"".join(b"%d,%d\n" % (at, at + 1) for at in range(100_000, 175_000))
 FLOODS = {
-    "an early open quote": (HEADER + b'"7,8\n', GOOD, "one part .* quotes that never pair"),
-    "a late open quote": (HEADER + GOOD * 3 + b'"7,8\n', GOOD, "one part .* quotes that never"),
+    "an early open quote": (HEADER + b'"7,8\n', GOOD, "one part .* quotes that do not pair"),
+    "a late open quote": (
+        HEADER + GOOD * 3 + b'"7,8\n',
+        GOOD,
+        "one part .* quotes that do not pair",
+    ),
     "short bad rows": (HEADER + GOOD, b"x\n" * 500_000, "one part .* expected 2 cells"),
     "long bad rows": (HEADER + GOOD, (b"x" * 499 + b"\n") * 2000, "one part .* expected 2 cells"),
-    "open quotes": (HEADER + GOOD, b'"x,y\n' * 200_000, "one part .* quotes that never pair"),
+    "open quotes": (HEADER + GOOD, b'"x,y\n' * 200_000, "one part .* quotes that do not pair"),
     "one line": (HEADER + GOOD + b'"', b"x" * 10**6, "has a line of over 32 MiB"),
 }
 # The runner would refuse a gigabyte under the cap for its size alone, before it read any.
@@ -93,25 +90,3 @@ def test_a_late_cell_of_many_lines_is_no_flood(backend, tmp_path):
     (tmp_path / "e.csv").write_bytes(HEADER + good + f'"{cell}y",2\n'.encode() + good)
     manifest = hclust.cluster(tmp_path / "e.csv", tmp_path / "out").manifest
     assert (manifest["rows"], manifest["nodes"]) == (600_002, 3)
-
-
-LINES = st.lists(
-    st.sampled_from([b"1,2", b"1,2", b"1,2", b'"a', b'b",2', b'",2', b'"c",2']), min_size=30
-)
-
-
-@given(LINES, st.integers(0, 9), st.integers(1, 12))
-def test_a_quote_that_is_said_never_to_pair_is_alone_in_the_whole_files_records(lines, start, run):
-    lines = [line + b"%d" % at for at, line in enumerate(lines)]
-    layout = detect_layout(decode_head("f", HEADER, True, None), ReadOptions())
-    runs = [pa.array(lines[at : at + run]) for at in range(start, len(lines), run)]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(records, "MAX_LINE_BYTES", 16)
-        found = [
-            r
-            for own in rows.parse_runs(runs, layout, rows.Position("f", start))
-            for r in own.to_pylist()
-        ]
-        whole = list(records.records(lines, "utf-8", ","))
-    sure = [row["src"].encode() for row in found if rows.NEVER_CLOSED in (row["problem"] or "")]
-    assert set(sure) <= set(whole)

@@ -4,7 +4,8 @@ import re
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hclust.formats import lines
+from hclust.reading.text import lines
+from hclust.reading.text.head import Coding
 
 
 @given(
@@ -14,7 +15,7 @@ from hclust.formats import lines
 )
 def test_lines_are_the_same_wherever_the_stream_is_cut(text, dialect, run_bytes):
     encoding, end = dialect
-    ends, usual, lines.RUN_BYTES = lines.line_ends(*dialect), lines.RUN_BYTES, run_bytes
+    ends, usual, lines.RUN_BYTES = Coding(*dialect).ends, lines.RUN_BYTES, run_bytes
     try:
         runs = list(lines.runs_of_lines("file", io.BytesIO(text.encode(encoding)), ends))
     finally:

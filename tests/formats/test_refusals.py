@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from hclust.errors import InputError
-from hclust.formats.options import ReadOptions
+from hclust.options.reading import ReadOptions
 from tests.formats.reading import read_files
 
 TEXT = "".join(f"{n} {n * n % 997}\n" for n in range(2000)).encode()

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hclust.api.tree import Tree
 from hclust.kernels.paris import paris_forest
-from hclust.methods.graph import as_graph
-from hclust.tree.tree import Tree
+from hclust.reading.graphs import as_graph
 from tests.graphs import matrix_of, networkx_of, random_edges
 from tests.naive import finite_clusters, greedy_paris
 

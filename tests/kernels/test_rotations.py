@@ -5,7 +5,7 @@ from hypothesis import given
 from hclust.kernels.forest import Forest, add_up, roots_of, weighed
 from hclust.kernels.paris import paris_forest
 from hclust.kernels.rotations import rotated
-from hclust.methods.graph import as_graph
+from hclust.reading.graphs import as_graph
 from tests import graphs
 
 

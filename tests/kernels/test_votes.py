@@ -1,3 +1,5 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,10 +7,11 @@ from hypothesis import strategies as st
 
 from hclust.kernels.masses import Coding, raised, refresh, words_of
 from hclust.kernels.votes import Moves, Rules, Voters, vote_at_once
-from hclust.methods.graph import as_graph
 from hclust.methods.objective import Objective, Totals
 from hclust.methods.voting import Vote, sweeps
-from hclust.options import VOTES, ClusterOptions
+from hclust.options.aliases import VoteName
+from hclust.options.clustering import ClusterOptions
+from hclust.reading.graphs import as_graph
 from tests.graphs import matrix_of, random_edges
 
 
@@ -37,7 +40,7 @@ def voting(edges, name, gamma):
     return matrix.toarray(), graph.volume, adjacency, vote, mass
 
 
-@given(random_edges(ties=False), st.sampled_from(VOTES), st.sampled_from([0.1, 1.0]))
+@given(random_edges(ties=False), st.sampled_from(get_args(VoteName)), st.sampled_from([0.1, 1.0]))
 def test_a_step_gives_each_node_its_best_label(edges, name, gamma):
     matrix, volume, adjacency, vote, mass = voting(edges, name, gamma)
     labels = np.random.default_rng(0).integers(0, min(len(mass), 5), len(mass))

@@ -16,8 +16,10 @@ from scipy import sparse
 from scipy.cluster.hierarchy import is_valid_linkage
 
 import hclust
-from hclust import InputError, aliases, limits
-from hclust.definitions import METHODS
+from hclust import InputError
+from hclust.options import methods as limits
+from hclust.options.aliases import MethodName
+from hclust.options.methods import METHODS
 from tests import graphs
 from tests.engine.on_driver import Built, build
 from tests.methods.names import DRIVER_METHODS, LEVEL_METHODS
@@ -151,4 +153,4 @@ def test_no_method_starts_a_jvm():
 
 
 def test_editors_are_told_of_every_method():
-    assert get_args(aliases.Method) == ("auto", *METHODS)
+    assert get_args(MethodName) == ("auto", *METHODS)

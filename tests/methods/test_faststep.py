@@ -8,7 +8,7 @@ from scipy.special import expit
 import hclust
 from hclust.kernels.faststep import loss_and_gradient, scores_of
 from hclust.kernels.staircases import Cells, choose_cells
-from hclust.methods.graph import as_graph
+from hclust.reading.graphs import as_graph
 from tests.naive import finite_clusters
 
 TAU, NODES = 20, 14

@@ -5,7 +5,7 @@ from hypothesis import given
 
 import hclust
 from hclust.kernels.betweenness import removal_order
-from hclust.methods.graph import as_graph
+from hclust.reading.graphs import as_graph
 from tests import graphs
 from tests.naive import finite_clusters
 

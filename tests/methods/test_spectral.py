@@ -6,8 +6,8 @@ from scipy.linalg import subspace_angles
 from scipy.sparse.csgraph import laplacian
 
 import hclust
-from hclust.methods.graph import as_graph
 from hclust.methods.spectral import embedding
+from hclust.reading.graphs import as_graph
 from tests import graphs
 from tests.naive import finite_clusters
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hclust import InputError
-from hclust.models.drawing import generator, sampler, shuffled
-from hclust.models.options import Hsbm, Lfr, Planted
+from hclust.methods.random_graphs import generator, sampler, shuffled
+from hclust.options.models import Hsbm, Lfr, Planted
 
 
 def drawn(model, chunks=3):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hclust
-from hclust.orders.llp import refine
+from hclust.methods.orders import refine
 from tests import graphs
 from tests.webgraph import bits_per_link
 

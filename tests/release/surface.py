@@ -11,22 +11,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import hclust
-from hclust.cli.main import build_parser
+from hclust.cli.parser import build_parser
 
 REQUIRED = "required"
 Description = dict[str, Any]
 
 
-def arguments_of(function: Any) -> Description:
+def arguments_of(function: Any, is_method: bool = False) -> Description:
     """`by_position` and `by_name` map each argument to its default; `more_names` is `**`."""
     found: Description = {"by_position": {}, "by_name": {}, "more_names": False}
-    for name, argument in inspect.signature(function).parameters.items():
+    for name, argument in [*inspect.signature(function).parameters.items()][is_method:]:
         default = REQUIRED if argument.default is argument.empty else repr(argument.default)
         if argument.kind is argument.VAR_KEYWORD:
             found["more_names"] = True
         elif argument.kind is argument.KEYWORD_ONLY:
             found["by_name"][name] = default
-        elif argument.kind is argument.POSITIONAL_OR_KEYWORD and name != "self":
+        elif argument.kind is argument.POSITIONAL_OR_KEYWORD:
             found["by_position"][name] = default
     return found
 
@@ -42,7 +42,9 @@ def describe(name: str, value: Any) -> Description:
         for key in sorted(key for key in members if not key.startswith("_")):
             member = getattr(value, key, None)
             is_method = inspect.isfunction(member) or inspect.ismethod(member)
-            found[f"{name}.{key}"] = arguments_of(member) if is_method else None
+            found[f"{name}.{key}"] = (
+                arguments_of(member, inspect.isfunction(member)) if is_method else None
+            )
     return found
 
 
@@ -105,8 +107,8 @@ def broken_command_lines(old: Description, new: Description) -> Iterator[str]:
 
 
 def snapshot() -> Description:
-    from hclust.options import ClusterOptions
-    from hclust.tree.cuts import CutRule
+    from hclust.options.clustering import ClusterOptions
+    from hclust.options.rules import CutRule
 
     names: Description = {}
     for name in hclust.__all__:

@@ -25,6 +25,8 @@ RELEASED = {
 MEANT_BREAKS = {
     "cluster has method='auto', not 'hybrid'",
     "cluster has duplicates=None, not 'sum'",
+    "Tree.labels is gone",
+    "Tree.roots is gone",
     "Result.evaluate lost options",
     "LocalResult.evaluate lost options",
 }

@@ -12,11 +12,11 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 import hclust
-from hclust import runners
 from hclust.cli.main import main
+from hclust.commands.report import path_to_print
+from hclust.local import choice as runners
 from hclust.local.backend import LocalBackend
 from hclust.storage.uri import Uri
-from hclust.workflows.report import path_to_print
 from tests import graphs, naive
 from tests.report.browser import chromium, page_data
 

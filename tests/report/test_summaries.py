@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hclust.engine.queries import summaries
-from hclust.engine.queries.branches import Forest, branches
 from hclust.engine.queries.cut import cut_by
-from hclust.tree.cuts import CutRule
+from hclust.engine.queries.outline import Subforest, branches
+from hclust.options.rules import CutRule
 from tests import graphs, naive
 from tests.engine.on_driver import build, plan_of
 from tests.engine.test_queries import cut as rows_of_cut
@@ -63,7 +63,7 @@ def test_every_figure_is_of_the_whole_cut(edges, budget, data):
 def test_the_branches_are_few_whatever_the_shape(edges):
     built = build(edges)
     nodes, merges = len(built.nodes), built.merges
-    whole = Forest(*np.array([[0], [nodes], [10]]))
+    whole = Subforest(*np.array([[0], [nodes], [10]]))
     found = branches(built.as_stored(plan_of(task_edges=200)), [whole], np.array([nodes]))
     sizes = np.append(np.ones(nodes), merges["size"])
     is_branch = np.minimum(sizes[merges["left"]], sizes[merges["right"]]) >= 10

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import hclust
-from hclust.models.drawing import generator, sampler
-from hclust.models.options import Hsbm
+from hclust.methods.random_graphs import generator, sampler
+from hclust.options.models import Hsbm
 from hclust.tree.rules import merge_order
 from tests import graphs
 from tests.naive import modularity

@@ -7,7 +7,7 @@ import pytest
 
 import hclust
 from hclust.cli.main import main
-from hclust.workflows.cluster import ClusterRun
+from hclust.commands.cluster import ClusterRun
 from tests import graphs
 from tests.engine.on_driver import build
 from tests.naive import assert_result_is_right
@@ -99,5 +99,5 @@ def test_python_takes_a_result_as_previous(tmp_path):
         accept="lost-nodes",
     )
     assert json.loads((tmp_path / "out/manifest.json").read_text())["changes"]["gone_nodes"] == 15
-    with pytest.raises(hclust.InputError, match=r"hclust\.leiden"):
+    with pytest.raises(hclust.InputError, match="must be a stored result"):
         hclust.cluster(TUESDAY, tmp_path / "new", method="leiden", previous=monday.to_tree())

@@ -7,8 +7,8 @@ import pytest
 
 import hclust
 from hclust.cli.main import main
-from hclust.formats.options import ReadOptions
-from hclust.workflows.reading.edges import read_rows
+from hclust.options.reading import ReadOptions
+from hclust.reading.sources import read_rows
 from tests import graphs
 from tests.engine.reordering import arcs_of, reordered
 from tests.stored import read_result
@@ -114,7 +114,7 @@ MATRIX = "%%MatrixMarket matrix coordinate pattern {}\n2 2 1\n2 1\n"
 )
 def test_a_file_says_whether_it_has_arcs(backend, tmp_path, name, content, directions):
     (tmp_path / name).write_text(content)
-    edges = read_rows(backend, str(tmp_path / name), ReadOptions())
+    edges = read_rows(backend.reader, str(tmp_path / name), ReadOptions())
     assert edges.directions == directions
     if directions == "rows":
         assert [row[:2] for row in collected(backend, edges) if row.weight] == [("2", "1")]

@@ -37,7 +37,7 @@ def changes_in(folder):
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(hclust.runners, "running_session", lambda: None)
+    monkeypatch.setattr("hclust.local.choice.running_session", lambda: None)
     PAIRS.to_csv("pairs.csv", index=False)
     RECORDS.to_csv("records.csv", index=False)
     RECORDS[["id", "person"]].to_csv("truth.csv", index=False)
@@ -101,7 +101,7 @@ def test_cut_cluster_and_evaluate_agree(here, capfd, rule, clusters, precision):
         ("cut tree out --similarity nan", "above 0"),
         ("cut tree out --min-size 1", "from 2"),
         ("cut tree out --one-per prefix --one-per records.csv", "--one-per is given twice"),
-        ("cut tree out --level 1 --min-size 2", "only one of --level and --min-size"),
+        ("cut tree out --level 1 --min-size 2", "only one of --min-size and --level"),
         ("cut tree out --key-column source", "is for the table of --one-per"),
         ("cut tree out --one-per records.csv", "Choose with --id-column and --key-column"),
         ("cut tree out --one-per twice.csv", "the id 'a:1' more than once"),

@@ -6,21 +6,16 @@ from hclust.engine.finish.number import Places
 from hclust.engine.finish.result_tables import BuiltTree
 from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.levels.warm_start import Departures, EarlierLabels, WarmStart
-from hclust.engine.messages import Inbox, Outbox, require_whole, take
+from hclust.engine.messages import Inbox, Outbox, require_whole, scatter, take
 from hclust.engine.queries.cut import cut_by
-from hclust.engine.queries.kept_labels import (
-    GoneLabels,
-    LeafLabels,
-    OldLabels,
-    keep_labels,
-    send_old_labels,
-)
+from hclust.engine.queries.join import Matched, Unmatched, send_counts
+from hclust.engine.queries.kept_labels import OldLabels, keep_labels
 from hclust.engine.queries.labelling import Cut
 from hclust.engine.queries.merges import modularity_of
 from hclust.engine.runner import Partitioning
 from hclust.engine.steps import step
 from hclust.methods.leiden_moves import NEW
-from hclust.tree.cuts import CutRule
+from hclust.options.rules import CutRule
 
 
 def own_cut(tree: BuiltTree, rule: CutRule) -> Cut:
@@ -42,10 +37,11 @@ def with_earlier_labels(tree: BuiltTree, cut: Cut, warm: WarmStart) -> tuple[Cut
     return cut._replace(figures={**cut.figures, "changes": nodes | changes}), earlier
 
 
-@step(reads=[EarlierLabels, Departures], gathers=[Places], writes=[LeafLabels, GoneLabels])
+@step(reads=[EarlierLabels, Departures], gathers=[Places], writes=[Matched, Unmatched])
 def _send_earlier_labels(ranges: LeafRanges, owners: Partitioning, inbox: Inbox) -> Outbox:
     places, old = inbox.read(Places), inbox.read(EarlierLabels).label
     require_whole(len(places.root) == len(old), "the earlier labels")
-    leaves = LeafLabels(places.first, old[places.root])
-    present = take(leaves, leaves.old != NEW)
-    return send_old_labels(ranges, owners, present, inbox.read(Departures).label)
+    leaves = Matched(places.first, old[places.root])
+    present = take(leaves, leaves.second != NEW)
+    yield from scatter(ranges.of(present.first), present)
+    yield from send_counts(owners, inbox.read(Departures).label, Unmatched)

@@ -8,18 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.engine.blocks import (
-    BlockGraph,
-    Keys,
-    Nodes,
-    RoutingTable,
-    block_of_index,
-    ids_of_rows,
-)
+from hclust.engine.blocks import BlockGraph, Keys, Nodes, RoutingTable, block_of_index, ids_of_rows
+from hclust.engine.chunks import ChunkStep
 from hclust.engine.finish.number import NO_SPLIT, Merges, Numbering, Places, Spans
 from hclust.engine.finish.rank import Ranking, Ranks, clusters_of_splits
 from hclust.engine.ids import IntegerIds, Keying, Names, ids_in_order, scatter_ids
-from hclust.engine.ingest.chunks import ChunkStep
 from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.levels.contract import (
     PUBLISHED,
@@ -29,19 +22,12 @@ from hclust.engine.levels.contract import (
 )
 from hclust.engine.messages import Inbox, Outbox, Step, require_whole, scatter, take
 from hclust.engine.queries import labelling
-from hclust.engine.queries.labelling import (
-    Cut,
-    Starts,
-    labelled,
-    labels_of_leaves,
-    report_starts,
-)
-from hclust.engine.queries.stored_tree import FinishedTree, read_unwritten
+from hclust.engine.queries.labelling import Cut, Starts, labelled, labels_of_leaves, report_starts
+from hclust.engine.queries.stored_tree import FinishedTree, Located, read_unwritten
 from hclust.engine.runner import ResultTable
 from hclust.engine.steps import Messages, step
-from hclust.formats.scans import Batches
 from hclust.kernels.arrays import Floats, Ints, offsets_of, places_in, rows_of
-from hclust.tree.selection import Located
+from hclust.scans import Batches
 
 LONG, DOUBLE = pa.int64(), pa.float64()
 MERGES = pa.schema(

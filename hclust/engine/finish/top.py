@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.definitions import Level
 from hclust.engine.blocks import (
     EDGES,
     BlockGraph,
@@ -34,6 +33,7 @@ from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Ints
 from hclust.kernels.forest import Forest, join_roots, stacked
 from hclust.kernels.heights import Groups
+from hclust.options.methods import Level
 
 # A block's islands are no node of the graph. Their index sorts after those of all that are.
 NO_INDEX = 2**63 - 1

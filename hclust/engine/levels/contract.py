@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hclust.engine.blocks import EDGES, BlockGraph, RoutingTable, adjacency, publish
-from hclust.engine.ids import Keying
-from hclust.engine.ingest.build import (
+from hclust.engine.build import (
     Links,
     Supernodes,
     build_supergraph_block,
@@ -17,6 +16,7 @@ from hclust.engine.ingest.build import (
     graph_of,
     send_by_key,
 )
+from hclust.engine.ids import Keying
 from hclust.engine.levels.merge import Communities, Pieces
 from hclust.engine.messages import Inbox, Outbox, concatenate, require_whole, take
 from hclust.engine.plan import Plan

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hclust.engine.blocks import BlockGraph
+from hclust.engine.build import Supernodes
 from hclust.engine.ids import Keying
-from hclust.engine.ingest.build import Supernodes
 from hclust.engine.levels.contract import contract
 from hclust.engine.levels.labels import Labels, Propagation
 from hclust.engine.levels.merge import (

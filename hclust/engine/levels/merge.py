@@ -21,7 +21,7 @@ from hclust.engine.blocks import (
     indices,
     publish,
 )
-from hclust.engine.ingest.build import Supernodes
+from hclust.engine.build import Supernodes
 from hclust.engine.levels.labels import Labels, LabelSums, answer_places, parts_needed, total_sums
 from hclust.engine.messages import (
     DRIVER,

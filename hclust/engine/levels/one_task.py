@@ -18,9 +18,10 @@ from hclust.engine.blocks import (
 )
 from hclust.engine.levels.labels import Labels, LabelSums, Propagation, listed, send_sums
 from hclust.engine.messages import DRIVER, Inbox, Outbox, require_whole, routes_by
-from hclust.engine.plan import Plan, log
+from hclust.engine.plan import Plan
 from hclust.engine.runner import Partitioning
 from hclust.engine.steps import Messages, step
+from hclust.errors import log
 from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of
 from hclust.kernels.grouping import rank
 from hclust.methods.voting import Vote

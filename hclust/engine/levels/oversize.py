@@ -17,7 +17,7 @@ from hclust.engine.blocks import (
     adjacency,
     block_of_index,
 )
-from hclust.engine.ingest.build import BlockReport, block_messages, graph_of
+from hclust.engine.build import BlockReport, block_messages, graph_of
 from hclust.engine.levels.labels import (
     Labels,
     LabelSums,
@@ -41,7 +41,7 @@ class Oversize(NamedTuple):
     labels: Ints
 
 
-class OldLabels(Labels):
+class LabelsBefore(Labels):
     """What the rows had before the search."""
 
 
@@ -101,7 +101,7 @@ def _judge(offsets: Ints, room: int, inbox: Inbox) -> Outbox:
 
 @step(
     reads=[Labels, Neighbours, Verdicts, Nodes, Origins, *EDGES],
-    writes=[*BLOCK, OldLabels],
+    writes=[*BLOCK, LabelsBefore],
     reports=[BlockReport],
 )
 def _keep_inside(offsets: Ints, inbox: Inbox) -> Outbox:
@@ -118,12 +118,12 @@ def _keep_inside(offsets: Ints, inbox: Inbox) -> Outbox:
     nodes = Nodes(volume * is_large, size, degree)
     homes = block_of_index(offsets, mirrors.node[used])
     yield from block_messages(inbox.address, nodes, inbox.read(Origins), inside, homes, blocks)
-    yield inbox.address, OldLabels(labels)
+    yield inbox.address, LabelsBefore(labels)
 
 
-@step(reads=[Nodes, Labels, OldLabels], may_read=[Depths], writes=[Labels, Depths])
+@step(reads=[Nodes, Labels, LabelsBefore], may_read=[Depths], writes=[Labels, Depths])
 def _combine(depth: int, inbox: Inbox) -> Outbox:
-    is_inside, new, old = inbox.read(Nodes).degree > 0, inbox.read(Labels), inbox.read(OldLabels)
+    is_inside, new, old = inbox.read(Nodes).degree > 0, inbox.read(Labels), inbox.read(LabelsBefore)
     require_whole(len(is_inside) == len(new.label) == len(old.label), "a block's labels")
     yield inbox.address, Labels(np.where(is_inside, 2 * new.label + 1, 2 * old.label))
     before = inbox.read(Depths).depth if Depths in inbox else 0

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.definitions import Level
 from hclust.engine.blocks import BlockGraph
 from hclust.engine.levels.labels import Propagation, listed, split_large
 from hclust.engine.levels.one_task import in_one_task
@@ -23,12 +22,14 @@ from hclust.engine.levels.superstep import (
     reopen,
     superstep,
 )
-from hclust.engine.plan import Plan, log
+from hclust.engine.plan import Plan
 from hclust.engine.steps import Messages
+from hclust.errors import log
 from hclust.kernels.arrays import Adjacency, Floats, Ints, sum_by
 from hclust.kernels.masses import Coding
 from hclust.kernels.votes import Moves, Rules
 from hclust.methods.voting import Vote, sweeps
+from hclust.options.methods import Level
 
 MOST_STEPS = 20
 SETTLED_SHARE = 0.02

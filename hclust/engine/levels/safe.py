@@ -34,8 +34,9 @@ from hclust.engine.levels.merge import (
     upward_edges,
 )
 from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter, take
-from hclust.engine.plan import Plan, log
+from hclust.engine.plan import Plan
 from hclust.engine.steps import step
+from hclust.errors import log
 from hclust.kernels.arrays import Adjacency, Floats, Ints, places_in, rows_of
 from hclust.kernels.grouping import both_ways, rank, sort_order
 from hclust.kernels.hashing import scramble

@@ -9,33 +9,23 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.definitions import Level
 from hclust.engine.blocks import BlockGraph, Keys, indices
 from hclust.engine.ids import Keying, Names
 from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.levels.labels import Labels
 from hclust.engine.levels.merge import EarlierCuts
-from hclust.engine.messages import (
-    DRIVER,
-    Inbox,
-    Outbox,
-    one_row,
-    require_whole,
-    scatter,
-    take,
-)
+from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter, take
 from hclust.engine.plan import Plan
-from hclust.engine.queries.kept_labels import Survivors
-from hclust.engine.queries.reaches import send_reaches
+from hclust.engine.queries.kept_labels import check_survivors
+from hclust.engine.queries.reaches import Reaches, last_leaves, send_reaches
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.engine.runner import Partitioning, Runner
 from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Floats, Ints
 from hclust.methods.ladder import Ladder, depths_kept
 from hclust.methods.leiden_moves import NEW, starting_labels
-from hclust.rereading import confirm_reads
-from hclust.tree.previous import check_survivors
-from hclust.tree.reaches import Reaches, last_leaves
+from hclust.options.methods import Level
+from hclust.storage.rereading import confirm_reads
 
 
 class OldLeaves(NamedTuple):
@@ -75,6 +65,13 @@ class WarmStart(NamedTuple):
     def labels_at(self, runner: Runner, depth: int) -> Messages:
         choosing = partial(_labels_at, self.graph.offsets, depth)
         return runner.run(choosing, self.graph.partitioning, self.messages)
+
+
+class Survivors(NamedTuple):
+    """Of the earlier nodes."""
+
+    common: Ints
+    gone: Ints
 
 
 def warm_start(plan: Plan, graph: BlockGraph, keying: Keying, tree: StoredTree) -> WarmStart:

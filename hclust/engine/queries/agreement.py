@@ -5,20 +5,49 @@ fills no task. The sizes of a cluster, and then its best matches, are summed at 
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from hclust.engine.messages import DRIVER, Inbox, Outbox, Record, scatter
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Outbox,
+    concatenate,
+    one_row,
+    reduced,
+    scatter,
+    take,
+)
 from hclust.engine.plan import Plan
-from hclust.engine.queries.pairs import GIVEN, Coverage, Facts, Side, joined, matched, owners_of
+from hclust.engine.queries.join import (
+    GIVEN,
+    Counts,
+    CountsInAll,
+    Coverage,
+    Facts,
+    Listed,
+    Matched,
+    Side,
+    add_counts,
+    counts_in_all,
+    joined,
+    look_up,
+    matched,
+    owners_of,
+    send_counts,
+)
 from hclust.engine.runner import Partitioning
 from hclust.engine.steps import step
-from hclust.kernels.arrays import Floats, Ints
+from hclust.errors import InputError
+from hclust.kernels.arrays import Floats, Ints, offsets_of, rows_of
 from hclust.kernels.hashing import scramble
 from hclust.tree import agreement
 from hclust.tree.agreement import Agreement, Sums
+
+# Each end of a labelled pair has a hash of the pair, whose two lowest bits say if it matches,
+# and which end is meant.
+MATCHES, SECOND_END = 2, 1
 
 
 class Meetings(NamedTuple):
@@ -28,21 +57,6 @@ class Meetings(NamedTuple):
     label: Ints
     other: Ints
     both: Ints
-
-
-class Sizes(NamedTuple):
-    tag: Ints
-    label: Ints
-    size: Ints
-
-
-class SizeQuestions(NamedTuple):
-    tag: Ints
-    label: Ints
-
-
-class SizeAnswers(Sizes):
-    """Of whole clusters."""
 
 
 class Matches(NamedTuple):
@@ -64,98 +78,124 @@ class SumsReport(NamedTuple):
     sums: Floats
 
 
+class SizedMeetings(NamedTuple):
+    """As `Meetings`, with the sizes of the two clusters."""
+
+    tag: Ints
+    label: Ints
+    other: Ints
+    size: Ints
+    other_size: Ints
+    both: Ints
+
+
 def agreement_of(plan: Plan, first: Side, second: Side) -> Agreement:
     """Each tag of the first side is a level."""
     runner, (facts, spread) = plan.runner, joined(plan, first, second)
     met = runner.save(runner.run(partial(_meet, spread), spread, facts), "match the ids")
     common, in_first, in_second = runner.reports(met).totals(Coverage)
     agreement.require_common_nodes(common)
-    for next_step in partial(_ask, spread), _answer, partial(_match, spread, common):
-        met = runner.run(next_step, spread, met)
-    met = runner.save(runner.run(partial(_sum, common), spread, met), "score the clusters")
-    report = runner.reports(met).read(SumsReport)
+    sized = runner.run(
+        partial(_add_sizes, spread), spread, met, runner.run(add_counts, spread, met)
+    )
+    matches = runner.run(partial(_match, spread, common), spread, sized)
+    reports = runner.ask(partial(_sum, common), spread, matches, title="score the clusters")
+    report = reports.read(SumsReport)
     sums = np.zeros((report.level.max() + 1, 2, len(Sums._fields)))
     np.add.at(sums, (report.level, report.side), report.sums.reshape(len(report.level), -1))
     scores = [agreement.scores(Sums(*a), Sums(*b), common) for a, b in sums.tolist()]
     return Agreement(scores, common, in_first, in_second)
 
 
-def _frame(record: Any) -> pd.DataFrame:
-    return pd.DataFrame(record._asdict())
-
-
-def _record(kind: type[Record], rows: pd.DataFrame) -> Record:
-    return kind(*(rows[name].to_numpy(copy=True) for name in kind._fields))  # type: ignore[attr-defined]
-
-
-def _to_owners(spread: Partitioning, kind: type[Any], rows: pd.DataFrame) -> Outbox:
-    record = _record(kind, rows)
-    return scatter(owners_of(spread, record.label), record)
-
-
-def _summed(record: Any) -> pd.DataFrame:
-    """The last column, by all the others."""
-    return _frame(record).groupby(list(record._fields[:-1]), as_index=False).sum()
-
-
-@step(reads=[Facts], writes=[Meetings, Sizes], reports=[Coverage])
+@step(reads=[Facts], writes=[Meetings, Counts], reports=[Coverage])
 def _meet(spread: Partitioning, inbox: Inbox) -> Outbox:
     facts = inbox.read(Facts)
     node, is_common, coverage = matched(facts)
     yield DRIVER, coverage
-    rows = pd.DataFrame({"node": node, "tag": facts.tag, "label": facts.value})
-    rows = rows[is_common].drop_duplicates()
-    yield from _to_owners(spread, Sizes, rows.groupby(["tag", "label"], as_index=False).size())
-    second = rows[rows["tag"] == GIVEN].drop(columns="tag").rename(columns={"label": "other"})
-    met = rows[rows["tag"] != GIVEN].merge(second, on="node")
-    met = _record(Meetings, met.value_counts(["tag", "label", "other"]).reset_index(name="both"))
-    yield from scatter(owners_of(spread, scramble(met.label, 1) + met.other), met)
+    rows = reduced(take(Memberships(node, facts.tag, facts.value), is_common), keys=3)
+    yield from send_counts(spread, _clusters(rows.tag, rows.label))
+    first, second = take(rows, rows.tag != GIVEN), take(rows, rows.tag == GIVEN)
+    # A node may be in several clusters of the second.
+    start, end = (second.node.searchsorted(first.node, side) for side in ("left", "right"))
+    ours = rows_of(offsets := offsets_of(end - start))
+    theirs = np.arange(len(ours)) + (start - offsets[:-1])[ours]
+    met = Meetings(first.tag[ours], first.label[ours], second.label[theirs], np.ones_like(ours))
+    yield inbox.address, reduced(met, keys=3)
 
 
-@step(reads=[Meetings], keeps=[Sizes], writes=[Meetings, SizeQuestions])
-def _ask(spread: Partitioning, inbox: Inbox) -> Outbox:
-    met = _summed(inbox.read(Meetings))
-    yield inbox.address, _record(Meetings, met)
-    others = pd.DataFrame({"tag": GIVEN, "label": met["other"]})
-    clusters = pd.concat([met[["tag", "label"]], others]).drop_duplicates()
-    yield from _to_owners(spread, SizeQuestions, clusters)
-
-
-@step(reads=[Sizes, SizeQuestions], keeps=[Meetings], writes=[SizeAnswers])
-def _answer(inbox: Inbox) -> Outbox:
-    answers = _frame(inbox.read(SizeQuestions)).merge(_summed(inbox.read(Sizes)), how="left")
-    return inbox.reply(SizeQuestions, _record(SizeAnswers, answers))
-
-
-@step(reads=[Meetings, SizeAnswers], writes=[Matches])
+@step(reads=[SizedMeetings], writes=[Matches])
 def _match(spread: Partitioning, nodes: int, inbox: Inbox) -> Outbox:
-    met, sizes = inbox.read(Meetings), _frame(inbox.read(SizeAnswers))
+    met = reduced(inbox.read(SizedMeetings), keys=3, size=np.maximum, other_size=np.maximum)
 
-    def size_of(tag: Ints | int, label: Ints) -> Any:
-        clusters = pd.DataFrame({"tag": tag, "label": label})
-        return clusters.merge(sizes, how="left")["size"].to_numpy()
-
-    first, second = size_of(met.tag, met.label), size_of(GIVEN, met.other)
-    sides = []
-    for side, label, size, other_size in (
-        (0, met.label, first, second),
-        (1, met.other, second, first),
-    ):
+    def of_side(side: int, label: Ints, size: Ints, other_size: Ints) -> Matches:
         terms = agreement.match_terms(size, other_size, met.both, nodes)
-        sides.append(_frame(Matches(met.tag, np.full_like(label, side), label, size, *terms)))
-    return _to_owners(spread, Matches, _best(pd.concat(sides)))
+        return Matches(met.tag, np.full_like(label, side), label, size, *terms)
+
+    first = of_side(0, met.label, met.size, met.other_size)
+    best = _best(concatenate(first, of_side(1, met.other, met.other_size, met.size)))
+    return scatter(owners_of(spread, best.label), best)
 
 
-def _best(matches: pd.DataFrame) -> pd.DataFrame:
-    clusters = matches.groupby(["level", "side", "label", "size"], as_index=False)
-    return clusters.agg({"given": "min", "jaccard": "max", "information": "sum", "pairs": "sum"})
+def _best(matches: Matches) -> Matches:
+    return reduced(matches, keys=3, size=np.maximum, given=np.minimum, jaccard=np.maximum)
 
 
 @step(reads=[Matches], reports=[SumsReport])
 def _sum(nodes: int, inbox: Inbox) -> Outbox:
-    sides = _best(_frame(inbox.read(Matches))).groupby(["level", "side"])
-    sums = [
-        agreement.sums_of(nodes, *(own[name] for name in Matches._fields[3:])) for _, own in sides
-    ]
-    level, side = np.array([key for key, _ in sides]).T
-    yield DRIVER, SumsReport(level, side, np.ravel(sums))
+    best = _best(inbox.read(Matches))
+    sides = np.unique(of_rows := 2 * best.level + best.side)
+    sums = [agreement.sums_of(nodes, *take(best, of_rows == side)[3:]) for side in sides]
+    yield DRIVER, SumsReport(sides // 2, sides % 2, np.ravel(sums))
+
+
+class Memberships(NamedTuple):
+    node: Ints
+    tag: Ints
+    label: Ints
+
+
+def _clusters(tag: Ints | int, label: Ints) -> Ints:
+    """One number for a label of any level, or of the second clustering."""
+    return scramble(label, 1) + tag
+
+
+@step(reads=[Meetings, CountsInAll], writes=[SizedMeetings])
+def _add_sizes(spread: Partitioning, inbox: Inbox) -> Outbox:
+    tag, label, other, both = inbox.read(Meetings)
+    sizes = counts_in_all(inbox, np.append(_clusters(tag, label), _clusters(GIVEN, other)))
+    met = SizedMeetings(tag, label, other, sizes[: len(tag)], sizes[len(tag) :], both)
+    return scatter(owners_of(spread, scramble(label, 1) + other), met)
+
+
+class PairCounts(NamedTuple):
+    covered: Ints
+    matching: Ints
+    together: Ints
+    both: Ints
+
+
+def scores_over_pairs(plan: Plan, labels: Side, pairs: Listed) -> dict[str, float | None]:
+    """Of a cut, over pairs that are known to match or not."""
+    ends = look_up(plan, labels, pairs, address_of=None)
+    reports = plan.runner.ask(_count_pairs, ends.owners, ends.messages, title="score the pairs")
+    covered, matching, together, both = reports.totals(PairCounts)
+    if not covered:
+        raise InputError(
+            "No pair of the truth has both ids in the graph. Check how they are written."
+        )
+    return {
+        "precision": both / together if together else None,
+        "recall": both / matching if matching else None,
+        "f1": 2 * both / (matching + together) if matching + together else None,
+        "covered_pairs": covered,
+    }
+
+
+@step(reads=[Matched], reports=[PairCounts])
+def _count_pairs(inbox: Inbox) -> Outbox:
+    label, ends = inbox.read(Matched)
+    ends, rows = np.unique(ends, return_index=True)
+    first = np.flatnonzero(ends[:-1] >> 1 == ends[1:] >> 1)
+    matches, together = ends[first] & MATCHES > 0, label[rows[first]] == label[rows[first + 1]]
+    counts = len(first), matches.sum(), together.sum(), np.sum(matches & together)
+    yield DRIVER, one_row(PairCounts, *counts)

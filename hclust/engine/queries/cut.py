@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from hclust.engine.ids import IntegerIds, Names, ids_in_order, scatter_ids
 from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import Inbox, Outbox, require_whole, take
+from hclust.engine.messages import DRIVER, Inbox, Outbox, require_whole, take
 from hclust.engine.queries import labelling
 from hclust.engine.queries.labelling import (
     Cut,
@@ -20,18 +20,16 @@ from hclust.engine.queries.labelling import (
     report_starts,
 )
 from hclust.engine.queries.merges import best_jumps
-from hclust.engine.queries.reaches import send_reaches
+from hclust.engine.queries.reaches import Reaches, outermost, reaches_of, send_reaches
 from hclust.engine.queries.selection import select, with_large_clusters
-from hclust.engine.queries.stored_tree import FinishedTree
+from hclust.engine.queries.stored_tree import FinishedTree, Located
 from hclust.engine.queries.twins import find_twins
 from hclust.engine.runner import ResultTable
 from hclust.engine.steps import Messages, step
-from hclust.formats.scans import Batches
 from hclust.kernels.arrays import Ints, member_of
 from hclust.kernels.grouping import rank
-from hclust.tree.cuts import NO_RULE, CutRule, require_jump
-from hclust.tree.reaches import Reaches, outermost, reaches_of
-from hclust.tree.selection import Located
+from hclust.options.rules import NO_RULE, CutRule, require_jump
+from hclust.scans import Batches
 
 
 class Roots(NamedTuple):
@@ -61,7 +59,7 @@ class Runs(NamedTuple):
 
 def cut_by(tree: FinishedTree, rule: CutRule) -> Cut:
     runner, ranges = tree.plan.runner, tree.ranges
-    rule.check(tree.shape)
+    rule.require_fit(tree.shape)
     if not rule.given:
         return _own_cut(tree)
     if rule.level is not None:
@@ -73,9 +71,9 @@ def cut_by(tree: FinishedTree, rule: CutRule) -> Cut:
     if rule.best is not None:
         jumps, count = best_jumps(tree, rule.best)
         require_jump(rule.best, count)
-        rule = CutRule(jumps[-1].clusters)
+        rule = CutRule(clusters=jumps[-1].clusters)
     elif rule.clusters and rule.min_size:
-        rule = CutRule(with_large_clusters(tree, rule))
+        rule = CutRule(clusters=with_large_clusters(tree, rule))
     sources, figures, has_few_keys = [], {}, False
     if rule.one_per is not None:
         twins, figures["nodes_without_key"], has_few_keys = find_twins(tree, rule)
@@ -102,7 +100,7 @@ def _own_cut(tree: FinishedTree) -> Cut:
     """That of `label`. Without a rule or a warm start, it is the merges up to some number."""
     ranges, manifest = tree.ranges, tree.manifest
     if manifest.get("rule", {}) == {} and not (tree.shape.by_size or "changes" in manifest):
-        return _cut_by_rows(tree, CutRule(manifest["clusters"]))
+        return _cut_by_rows(tree, CutRule(clusters=manifest["clusters"]))
     labels = tree.read("nodes", ("leaf", "label"), partial(_send_labels, ranges))
     made = tree.plan.runner.run(partial(_send_same, ranges), ranges.spread, labels, tree.located)
     cut = _cut_of(tree, made)
@@ -199,3 +197,15 @@ def _cut_rows(ranges: LeafRanges, schema: pa.Schema, inbox: Inbox) -> Batches:
     require_whole(len(ids) == runs.size.sum(), "the leaves")
     columns = np.repeat(runs.label, runs.size), np.repeat(runs.cluster, runs.size)
     yield pa.record_batch([ids, *columns], schema=schema)
+
+
+def labels_by_leaf(tree: FinishedTree, cut: Cut) -> Ints:
+    """Of a tree that is in memory."""
+    ranges, runner = tree.ranges, tree.plan.runner
+    reports = runner.ask(partial(_report_labels, ranges), ranges.spread, *cut.messages, title="cut")
+    return reports.read(KeptLabels).label
+
+
+@step(reads=labelling.KINDS, may_read=[KeptLabels], reports=[KeptLabels])
+def _report_labels(ranges: LeafRanges, inbox: Inbox) -> Outbox:
+    yield DRIVER, KeptLabels(labels_of_leaves(ranges, inbox))

@@ -25,17 +25,15 @@ from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.messages import Inbox, Outbox, concatenate, require_whole, scatter, take
 from hclust.engine.queries import labelling
 from hclust.engine.queries.cut import Roots, cut_by, runs_in, send_ids
+from hclust.engine.queries.explain import TOP_MEMBERS, ranked
+from hclust.engine.queries.join import Listed, MatchedNames, at_leaves
 from hclust.engine.queries.labelling import KeptLabels, Starts
-from hclust.engine.queries.members import TOP_MEMBERS, ranked
-from hclust.engine.queries.names import LeafNames, names_of_leaves
-from hclust.engine.queries.pairs import Pairs
-from hclust.engine.queries.stored_tree import StoredTree
+from hclust.engine.queries.stored_tree import Located, StoredTree
 from hclust.engine.runner import ResultTable
 from hclust.engine.steps import step
-from hclust.formats.scans import Batches
 from hclust.kernels.arrays import Floats, Ints, places_in
-from hclust.tree.cuts import CutRule
-from hclust.tree.selection import Located
+from hclust.options.rules import CutRule
+from hclust.scans import Batches
 
 NONE = -1
 # A leaf's part has a dozen columns, which are sorted and copied several times.
@@ -68,10 +66,10 @@ class Described(NamedTuple):
     levels: list[dict[str, Any]]
 
 
-def describe(tree: StoredTree, rules: Sequence[CutRule], names: Pairs | None = None) -> Described:
+def describe(tree: StoredTree, rules: Sequence[CutRule], names: Listed | None = None) -> Described:
     tree = replace(tree, entries_per_leaf=ENTRIES_PER_LEAF)
     runner, ranges, spread = tree.plan.runner, tree.ranges, tree.ranges.spread
-    named = [] if names is None else [names_of_leaves(tree, names)]
+    named = [] if names is None else [at_leaves(tree, names).messages]
     cuts = sorted(((rule, cut_by(tree, rule)) for rule in rules), key=lambda own: own[1].clusters)
     sources = [tree.read("nodes", ("id", "leaf", "volume"), partial(_send_leaves, ranges))]
     for level, (_, cut) in enumerate(cuts):
@@ -131,7 +129,7 @@ def _members(schema: pa.Schema, inbox: Inbox) -> Batches:
 
 @step(
     reads=[IntegerIds, Names, LeafVolumes, Located],
-    may_read=[LeafNames],
+    may_read=[MatchedNames],
     gathers=[LevelRuns],
     writes=[Tables],
 )
@@ -162,7 +160,7 @@ def _send_parts(ranges: LeafRanges, inbox: Inbox) -> Outbox:
 def _leaves(ranges: LeafRanges, inbox: Inbox) -> dict[str, Any]:
     """The columns of the parts that are the same at every level."""
     (start, end), merges = ranges.span(inbox.address), inbox.read(Located)
-    leaves, named = inbox.read(LeafVolumes), inbox.read(LeafNames)
+    leaves, named = inbox.read(LeafVolumes), inbox.read(MatchedNames)
     require_whole(len(leaves.leaf) == len(merges.split) + (start == 0) == end - start, "the leaves")
     leaf, volume = take(leaves, places_in(leaves.leaf - start))
 

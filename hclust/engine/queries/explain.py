@@ -1,4 +1,7 @@
-"""The clusters above a node, and the merge that joins two. Only a few rows reach the driver."""
+"""The clusters above a node, the merge that joins two, and the top members of a few clusters.
+
+Those have the most volume, and on a tie are the leftmost. Only a few rows reach the driver.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,19 +12,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hclust.engine.queries.members import TOP_MEMBERS, top_members
-from hclust.engine.queries.names import names_of
-from hclust.engine.queries.pairs import Pairs
+from hclust.engine.queries.join import Listed, names_of
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.errors import InputError
-from hclust.kernels.arrays import Flags, Ints
-from hclust.tree.cuts import finest_that_makes
+from hclust.kernels.arrays import Flags, Floats, Ints
+from hclust.options.rules import finest_that_makes
 
 Row = dict[str, Any]
 _MERGE = "cluster", "first", "size", "height"
 
+TOP_MEMBERS = 5
+# Sorting one row in this many first spares the sorting of nearly all the others.
+SAMPLE_STEP = 64
 
-def explain(tree: StoredTree, ids: Sequence[str], names: Pairs | None = None) -> Row:
+
+def explain(tree: StoredTree, ids: Sequence[str], names: Listed | None = None) -> Row:
     """Of one id or two, as text."""
     nodes = _nodes(tree, ids)
     return _above(tree, nodes[0], names) if len(nodes) == 1 else _between(tree, nodes, names)
@@ -42,7 +47,7 @@ def _nodes(tree: StoredTree, ids: Sequence[str]) -> list[Row]:
     return [found[own] for own in ids]
 
 
-def _above(tree: StoredTree, node: Row, names: Pairs | None) -> Row:
+def _above(tree: StoredTree, node: Row, names: Listed | None) -> Row:
     """The largest cluster of each doubling in size, and that of the node's label."""
     ends = tree.select("nodes", ("leaf", "label"), partial(_ends_of_label, node["label"]))["leaf"]
     first, last = pc.min(ends).as_py(), pc.max(ends).as_py()
@@ -55,7 +60,7 @@ def _above(tree: StoredTree, node: Row, names: Pairs | None) -> Row:
     return node | {"clusters": clusters}
 
 
-def _between(tree: StoredTree, nodes: list[Row], names: Pairs | None) -> Row:
+def _between(tree: StoredTree, nodes: list[Row], names: Listed | None) -> Row:
     leaves = [node["leaf"] for node in nodes]
     *below, joint = tree.select("merges", (*_MERGE, "weight"), partial(_around, leaves)).to_pylist()
     sides = [
@@ -80,7 +85,7 @@ def _height_of(tree: StoredTree, merge: Row) -> Row:
     return {"height": merge["height"], tree.shape.height_rule: finest_that_makes(merge["height"])}
 
 
-def _with_members(tree: StoredTree, clusters: list[Row], names: Pairs | None) -> list[Row]:
+def _with_members(tree: StoredTree, clusters: list[Row], names: Listed | None) -> list[Row]:
     if not clusters:
         return []
     first, size = (np.array([own[name] for own in clusters]) for name in ("first", "size"))
@@ -136,3 +141,40 @@ def _around(leaves: list[int], merges: pa.Table) -> pa.Table:
     is_apart = (one != other) & (merges["height"].to_numpy() < np.inf)
     sides = (_by_size(merges, own & is_apart)[-1:] for own in (one, other))
     return merges.take(np.concatenate([*sides, _by_size(merges, one & other)[:1]]))
+
+
+def top_members(tree: StoredTree, first: Ints, size: Ints, count: int) -> list[pa.Table]:
+    """`id`, `leaf` and `volume` for each range of leaves. Some may lie inside others."""
+    found, tops = top_rows(tree, first, size, count)
+    return [found.take(rows) for rows in tops]
+
+
+def top_rows(tree: StoredTree, first: Ints, size: Ints, count: int) -> tuple[pa.Table, list[Ints]]:
+    """Some nodes from the top down, and the rows that are each range's top members."""
+    bounds = np.union1d(first, first + size)
+    found = tree.select("nodes", ("id", "leaf", "volume"), partial(_narrowed, bounds, count))
+    found = found.sort_by([("volume", "descending"), ("leaf", "ascending")])
+    by_leaf = np.argsort(leaf := found["leaf"].to_numpy())
+    starts, ends = leaf[by_leaf].searchsorted([first, first + size])
+    return found, [np.sort(by_leaf[a:b])[:count].copy() for a, b in zip(starts, ends, strict=True)]
+
+
+def _narrowed(bounds: Ints, count: int, nodes: pa.Table) -> pa.Table:
+    """The top ones between each two bounds."""
+    leaf, volume = nodes["leaf"].to_numpy(), nodes["volume"].to_numpy()
+    part, sample = bounds.searchsorted(leaf, "right"), slice(None, None, SAMPLE_STEP)
+    order, place = ranked(part[sample], volume[sample], leaf[sample])
+    last = SAMPLE_STEP * order[place == count - 1]
+    least, rightmost = np.full(len(bounds) + 1, -1.0), np.zeros(len(bounds) + 1, np.int64)
+    least[part[last]], rightmost[part[last]] = volume[last], leaf[last]
+    least[[0, -1]] = np.inf
+    rows = np.flatnonzero(volume >= least[part])
+    rows = rows[(volume[rows] > least[part[rows]]) | (leaf[rows] <= rightmost[part[rows]])]
+    order, place = ranked(part[rows], volume[rows], leaf[rows])
+    return nodes.take(rows[order[place < count]])
+
+
+def ranked(group: Ints, volume: Floats, leaf: Ints) -> tuple[Ints, Ints]:
+    """The rows by group and then from the top member down, and the place of each in its group."""
+    order = np.lexsort((leaf, -volume, group))
+    return order, np.arange(len(order)) - np.searchsorted(group[order], group[order])

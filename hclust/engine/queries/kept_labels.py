@@ -1,6 +1,9 @@
-"""Keeping earlier labels, by the rule of `hclust.tree.previous`, at any size.
+"""Keeping the labels of an earlier cut, and listing what has changed.
 
-An old label is settled at its *owner*, and a new cluster at the owner of its range of labels.
+Each old label goes to its *heir*, the cluster that has most of its nodes. A cluster that gets
+several keeps the one that it has most nodes of. Ties go to the lower label. The other clusters are
+numbered on from the highest old label, by falling size. An old label is settled at its owner, and
+a new cluster at the owner of its range of labels.
 """
 
 from functools import partial
@@ -9,38 +12,67 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.engine.ids import Texts, as_text, unpack_strings
 from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox, concatenate, one_row, scatter, take
-from hclust.engine.queries import labelling, pairs
-from hclust.engine.queries.labelling import Cut, KeptLabels, fresh_labels
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Outbox,
+    concatenate,
+    one_row,
+    reduced,
+    scatter,
+    take,
+)
+from hclust.engine.queries import join as pairs
+from hclust.engine.queries import labelling
+from hclust.engine.queries.join import Listed, Matched, Unmatched, at_leaves, owners_of
+from hclust.engine.queries.labelling import Cut, KeptLabels, fresh_labels, labels_of_leaves
 from hclust.engine.queries.stored_tree import FinishedTree
-from hclust.engine.runner import Partitioning, Runner
+from hclust.engine.runner import Partitioning, ResultTable, Runner
 from hclust.engine.steps import Messages, step
-from hclust.errors import InputError
+from hclust.errors import Doubt, InputError
 from hclust.kernels.arrays import Ints, offsets_of, sum_by
 from hclust.kernels.grouping import rank
-from hclust.tree.keys import require_each_once
-from hclust.tree.previous import NOT_A_CUT, Overlaps, check_survivors, largest_by, summed
+from hclust.kernels.hashing import scramble
+from hclust.scans import Batches
+from hclust.spelling import flag
+
+LOST_SHARE = 0.2
 
 GONE = -1
 
+_CHANGES = pa.schema(dict.fromkeys(("old_label", "label", "nodes"), pa.int64()))
+NO_LABEL = np.iinfo(np.int64).min
 
-class LeafLabels(NamedTuple):
-    leaf: Ints
+
+def check_survivors(common: int, gone: int) -> None:
+    """Of the earlier nodes, the graph still has `common`. A label that goes never comes back."""
+    if not common:
+        raise InputError(
+            f"None of the {gone:,} ids of {flag('previous')} is in this graph. Name a result of "
+            f"the same nodes, or leave out {flag('previous')} to start cold."
+        )
+    if gone > LOST_SHARE * (common + gone):
+        sign = (
+            f"{gone:,} of the {common + gone:,} nodes of {flag('previous')} are missing, and the "
+            "labels of their clusters would be retired for good."
+        )
+        way_out = "If the input is incomplete, as after a failed export, run again on all of it."
+        Doubt("lost-nodes", sign, way_out, flag("previous"), gone).speak()
+
+
+class Overlaps(NamedTuple):
+    """How many nodes an old label and a new one share."""
+
     old: Ints
-
-
-class GoneLabels(NamedTuple):
     label: Ints
     nodes: Ints
 
 
-class Survivors(NamedTuple):
-    """Of the earlier nodes."""
-
-    common: Ints
-    gone: Ints
+def largest_by(rows: Overlaps, key: Ints) -> Overlaps:
+    order = np.lexsort((rows.old, rows.label, -rows.nodes))
+    first = order[np.unique(key[order], return_index=True)[1]]
+    return Overlaps(*(column[first] for column in rows))
 
 
 class Offers(Overlaps):
@@ -75,25 +107,17 @@ class KeptReport(NamedTuple):
 
 
 class OldLabels(NamedTuple):
-    """What `send_old_labels` sent. A label below `next_label` may have been given out."""
+    """They are `Matched` with leaves, or `Unmatched`. Any below `next_label` may be in use."""
 
     messages: Messages
     owners: Partitioning
     next_label: int
 
 
-def old_labels(tree: FinishedTree, previous: pairs.Pairs) -> OldLabels:
-    """From a table of ids and labels."""
-    plan, ranges = tree.plan, tree.ranges
-    earlier = pairs.side_of_pairs(plan, previous, valuing=as_integers)
-    if not earlier.has_values:
-        raise InputError(NOT_A_CUT)
-    facts, spread = pairs.joined(plan, pairs.side_of_tree(tree, "leaf"), earlier)
-    old = plan.runner.run(partial(_match, ranges, spread), spread, facts)
-    reports = plan.runner.reports(old := plan.runner.save(old, "match the labels"))
-    require_each_once(unpack_strings(reports.read(Texts)), previous.name, "label")
-    check_survivors(*reports.totals(Survivors))
-    return OldLabels(old, spread, previous.manifest.get("next_label", 0))
+def old_labels(tree: FinishedTree, previous: Listed) -> OldLabels:
+    old = at_leaves(tree, previous)
+    check_survivors(old.common, old.second - old.common)
+    return OldLabels(old.messages, old.owners, previous.manifest.get("next_label", 0))
 
 
 def keep_labels(
@@ -121,56 +145,29 @@ def keep_labels(
     return cut._replace(kept=kept, next_label=int(first_free[-1])), changes
 
 
-def send_old_labels(
-    ranges: LeafRanges, owners: Partitioning, present: LeafLabels, gone: Ints
-) -> Outbox:
-    """`gone` has the labels of the earlier nodes that the tree lacks."""
-    yield from scatter(ranges.of(present.leaf), present)
-    gone, places = rank(gone)
-    yield from scatter(pairs.owners_of(owners, gone), GoneLabels(gone, np.bincount(places)))
-
-
-def as_integers(labels: pa.Array) -> Ints | None:
-    if labels.type == pa.int64():
-        return np.asarray(labels)
-    try:
-        integers = (labels := as_text(labels)).cast(pa.int64())
-    except pa.ArrowInvalid:
-        return None
-    return np.asarray(integers) if as_text(integers).equals(labels) else None
-
-
-@step(reads=[pairs.Facts], writes=[LeafLabels, GoneLabels], reports=[Survivors, Texts])
-def _match(ranges: LeafRanges, owners: Partitioning, inbox: Inbox) -> Outbox:
-    leaf, old, gone, repeated = pairs.looked_up(inbox.read(pairs.Facts))
-    yield DRIVER, repeated
-    yield DRIVER, one_row(Survivors, len(leaf), len(gone))
-    yield from send_old_labels(ranges, owners, LeafLabels(leaf, old), gone)
-
-
-@step(reads=[LeafLabels, *labelling.KINDS], keeps=[GoneLabels], writes=[Headcounts, Overlaps])
+@step(reads=[Matched, *labelling.KINDS], keeps=[Unmatched], writes=[Headcounts, Overlaps])
 def _overlap(ranges: LeafRanges, owned: int, owners: Partitioning, inbox: Inbox) -> Outbox:
     if inbox.address >= ranges.count:
         return
-    (leaf, old), (start, _) = inbox.read(LeafLabels), ranges.span(inbox.address)
+    (leaf, old), (start, _) = inbox.read(Matched), ranges.span(inbox.address)
     of_leaves = fresh_labels(ranges, inbox)
     labels, places = rank(of_leaves)
     old_nodes = np.bincount(places[leaf - start], minlength=len(labels))
     yield from scatter(labels // owned, Headcounts(labels, np.bincount(places) - 2 * old_nodes))
     # Only the clusters at a range's two ends have more nodes elsewhere. Of the others, an old
     # label needs only its best, though it may have broken into millions.
-    rows = summed(Overlaps(old, of_leaves[leaf - start], np.ones_like(old)))
+    rows = reduced(Overlaps(old, of_leaves[leaf - start], np.ones_like(old)), keys=2)
     overhangs = np.isin(rows.label, of_leaves[[0, -1]])
     inner = take(rows, ~overhangs)
     rows = concatenate(take(rows, overhangs), largest_by(inner, inner.old))
     yield from scatter(pairs.owners_of(owners, rows.old), rows)
 
 
-@step(reads=[Overlaps, GoneLabels], keeps=[Headcounts], writes=[Offers], reports=[OldReport])
+@step(reads=[Overlaps, Unmatched], keeps=[Headcounts], writes=[Offers], reports=[OldReport])
 def _choose_heirs(owned: int, inbox: Inbox) -> Outbox:
-    gone = inbox.read(GoneLabels).label
+    gone = inbox.read(Unmatched).value
     to_nobody = Overlaps(gone, np.full_like(gone, GONE), np.zeros_like(gone))
-    rows = summed(concatenate(inbox.read(Overlaps), to_nobody))
+    rows = reduced(concatenate(inbox.read(Overlaps), to_nobody), keys=2)
     if len(rows.old):
         heirs = largest_by(rows, rows.old)
         has_died = heirs.label == GONE
@@ -197,3 +194,52 @@ def _number_on(first_free: Ints, inbox: Inbox) -> Outbox:
     (own, is_new), asked = inbox.read(Inheritance), inbox.read(Headcounts).label
     own = np.where(is_new, first_free[inbox.address] + np.cumsum(is_new) - 1, own)
     return inbox.reply(Headcounts, KeptLabels(own[asked - asked.min()]))
+
+
+class Touched(NamedTuple):
+    label: Ints
+
+
+def changes_table(
+    runner: Runner, ranges: LeafRanges, cut: Cut, earlier: OldLabels | None
+) -> ResultTable:
+    """How many nodes each old cluster shares with each new one. On a cold start, all are new.
+
+    A cluster that did not change has kept its label, and that label is in no other pair. So a pair
+    of one label with itself goes to the label's owner, and the other pairs tell their owners.
+    """
+    spread, old = (earlier.owners, [earlier.messages]) if earlier else (ranges.spread, [])
+    spread = max(spread, ranges.spread)
+    shared = runner.run(partial(_pair_up, ranges, spread), spread, *old, *cut.messages)
+    return ResultTable("_changes", _CHANGES, _rows, (shared,), spread, rows=None)
+
+
+@step(
+    reads=labelling.KINDS,
+    may_read=[Matched, Unmatched, labelling.KeptLabels],
+    writes=[Overlaps, Touched],
+)
+def _pair_up(ranges: LeafRanges, spread: Partitioning, inbox: Inbox) -> Outbox:
+    gone = inbox.read(Unmatched)
+    rows = Overlaps(gone.value, np.full_like(gone.value, NO_LABEL), gone.rows)
+    if inbox.address < ranges.count:
+        (leaf, old), labels = inbox.read(Matched), labels_of_leaves(ranges, inbox)
+        places = leaf - ranges.span(inbox.address)[0]
+        new = np.delete(labels, places)
+        stayed = Overlaps(old, labels[places], np.ones_like(old))
+        came = Overlaps(np.full_like(new, NO_LABEL), new, np.ones_like(new))
+        rows = concatenate(rows, stayed, came)
+    rows = reduced(rows, keys=2)
+    differs = rows.old != rows.label
+    pair = np.where(differs, scramble(rows.old, 1) + rows.label, rows.label)
+    yield from scatter(owners_of(spread, pair), rows)
+    touched = np.union1d(rows.old[differs], rows.label[differs])
+    yield from scatter(owners_of(spread, touched), Touched(touched))
+
+
+@step(reads=[Overlaps, Touched])
+def _rows(inbox: Inbox) -> Batches:
+    rows = reduced(inbox.read(Overlaps), keys=2)
+    rows = take(rows, (rows.old != rows.label) | np.isin(rows.label, inbox.read(Touched).label))
+    old, new = (pa.array(own, mask=own == NO_LABEL) for own in rows[:2])
+    yield pa.record_batch([old, new, rows.nodes], schema=_CHANGES)

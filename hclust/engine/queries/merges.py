@@ -1,7 +1,8 @@
 """Figures over all merges of a stored tree: its widest jumps, and what the merges gain."""
 
+import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,12 +10,9 @@ import pyarrow as pa
 from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, take
 from hclust.engine.queries.labelling import Cut, Starts
-from hclust.engine.queries.located import Divergence
-from hclust.engine.queries.stored_tree import FinishedTree, StoredTree
+from hclust.engine.queries.stored_tree import Divergence, FinishedTree, Located, StoredTree
 from hclust.engine.steps import step
 from hclust.kernels.arrays import Floats, Ints, sum_by
-from hclust.tree.cuts import Jump, is_jump, widest
-from hclust.tree.selection import Located
 
 BINS_PER_DECADE = 24
 
@@ -56,20 +54,46 @@ class Survey(NamedTuple):
     profile: Profile
 
 
+class Jump(NamedTuple):
+    """A cut between two successive heights. The Paris paper's best have the highest ratio."""
+
+    clusters: int
+    below: float
+    above: float
+
+    def figures(self, rank: int, modularity: float) -> dict[str, float]:
+        """The resolution lies midway between the two merges', so that it gives this very cut."""
+        return {
+            "rank": rank,
+            "clusters": self.clusters,
+            "ratio": self.above / self.below,
+            "resolution": 1 / math.sqrt(self.below) / math.sqrt(self.above),
+            "modularity": modularity,
+        }
+
+
 def best_jumps(tree: FinishedTree, count: int) -> tuple[list[Jump], int]:
     """The best cuts by the ratio of successive heights, and how many there are to choose from."""
     runner, ranges = tree.plan.runner, tree.ranges
     heights = tree.read("merges", ("cluster", "height"), partial(_send_heights, ranges))
-    found = runner.run(partial(_report_jumps, tree.nodes, count), ranges.spread, heights)
-    reports = runner.reports(runner.save(found, "find the widest jumps"))
+    reports = runner.ask(
+        partial(_report_jumps, tree.nodes, count),
+        ranges.spread,
+        heights,
+        title="find the widest jumps",
+    )
     return widest(*reports.read(Jumps), count), reports.totals(JumpCount)[0]
 
 
 def survey(tree: StoredTree, cuts: list[int]) -> Survey:
     """With the modularities of the cuts into these numbers of clusters."""
     runner = tree.plan.runner
-    found = runner.run(partial(_survey, tree.nodes, cuts), tree.ranges.spread, tree.located)
-    reports = runner.reports(runner.save(found, "survey the merges"))
+    reports = runner.ask(
+        partial(_survey, tree.nodes, cuts),
+        tree.ranges.spread,
+        tree.located,
+        title="survey the merges",
+    )
     # One cluster has modularity 0, so a cut's is what the merges above it would lose.
     lost = reports.read(Losses).gain.reshape(-1, len(cuts) or 1).sum(axis=0)[: len(cuts)]
     divergence = float(runner.reports(tree.located).read(Divergence).nats.sum())
@@ -78,8 +102,13 @@ def survey(tree: StoredTree, cuts: list[int]) -> Survey:
 
 def modularity_of(tree: FinishedTree, cut: Cut) -> float:
     runner = tree.plan.runner
-    lost = runner.run(_report_unmade, tree.ranges.spread, tree.located, *cut.messages)
-    reports = runner.reports(runner.save(lost, "take the cut's modularity"))
+    reports = runner.ask(
+        _report_unmade,
+        tree.ranges.spread,
+        tree.located,
+        *cut.messages,
+        title="take the cut's modularity",
+    )
     return 0.0 - float(reports.read(Losses).gain.sum())
 
 
@@ -113,6 +142,17 @@ def _survey(nodes: int, cuts: list[int], inbox: Inbox) -> Outbox:
 def _report_unmade(inbox: Inbox) -> Outbox:
     own = inbox.read(Located)
     yield DRIVER, one_row(Losses, own.gain[np.isin(own.split, inbox.read(Starts).leaf)].sum())
+
+
+def is_jump(below: Any, above: Any) -> Any:
+    return (below > 0) & (above > below) & (above < math.inf)
+
+
+def widest(clusters: Ints, below: Floats, above: Floats, count: int) -> list[Jump]:
+    """The best of these cuts; on a tie, the coarser first."""
+    own = np.flatnonzero(is_jump(below, above))
+    best = own[np.lexsort((clusters[own], -(above[own] / below[own])))[:count]]
+    return list(map(Jump, clusters[best].tolist(), below[best].tolist(), above[best].tolist()))
 
 
 def _summed(profile: Profile) -> Profile:

@@ -1,19 +1,25 @@
-"""What a tree of any size can tell the driver."""
+"""What a tree of any size can tell the driver.
 
+A *branch* is a merge with many nodes on either side. A cluster of S nodes has fewer than S / s
+merges with s or more on both sides, whatever its shape.
+"""
+
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from hclust.columns.checks import check_matches
 from hclust.engine.ids import as_text
-from hclust.engine.queries import merges, pairs
-from hclust.engine.queries.members import TOP_MEMBERS, top_rows
-from hclust.engine.queries.names import names_of
-from hclust.engine.queries.stored_tree import StoredTree
+from hclust.engine.messages import DRIVER, Inbox, Outbox, take
+from hclust.engine.queries import merges
+from hclust.engine.queries.explain import TOP_MEMBERS, top_rows
+from hclust.engine.queries.join import Listed, at_leaves, names_of
+from hclust.engine.queries.merges import Jump
+from hclust.engine.queries.stored_tree import Located, StoredTree
+from hclust.engine.steps import step
 from hclust.kernels.arrays import Ints
-from hclust.tree.cuts import Jump
 
 BEST_CUTS = 5
 _FIGURES = "method", "nodes", "edges", "components", "dasgupta_cost", "modularity", "clusters"
@@ -27,12 +33,10 @@ class Member(NamedTuple):
 
 
 class Outline:
-    def __init__(self, tree: StoredTree, names: pairs.Pairs | None = None) -> None:
+    def __init__(self, tree: StoredTree, names: Listed | None = None) -> None:
         self.tree, self._names, self.figures = tree, names, tree.manifest
         if names is not None:
-            sides = pairs.side_of_tree(tree, "leaf"), pairs.side_of_pairs(tree.plan, names)
-            common, nodes, named = pairs.coverage(tree.plan, *sides)
-            check_matches("the names", nodes, named, common)
+            at_leaves(tree, names)
 
     @cached_property
     def jumps(self) -> list[Jump]:
@@ -71,3 +75,43 @@ def _heaviest_links(clusters: Ints, count: int, links: pa.Table) -> pa.Table:
     links = links.filter(np.isin(links["src"], clusters) & np.isin(links["dst"], clusters))
     order = [("weight", "descending"), ("src", "ascending"), ("dst", "ascending")]
     return links.sort_by(order).slice(0, count)
+
+
+class Subforest(NamedTuple):
+    """Clusters that do not meet, each with the fewest nodes that a side of a merge must have."""
+
+    first: Ints
+    size: Ints
+    least: Ints
+
+    def holders(self, merges: Located) -> Ints:
+        """For each merge, the row of the cluster of which it is a branch, or -1."""
+        order = np.argsort(self.first)
+        row = order[self.first[order].searchsorted(merges.first, "right") - 1]
+        offset = merges.first - self.first[row]
+        is_inside = (offset >= 0) & (offset + merges.size <= self.size[row])
+        is_large = (smaller_side(merges) >= self.least[row]) & (merges.height < np.inf)
+        return np.where(is_inside & is_large, row, -1)
+
+
+def smaller_side(merges: Located) -> Ints:
+    left = merges.split - merges.first
+    return np.minimum(left, merges.size - left)
+
+
+def branches(tree: StoredTree, forests: Sequence[Subforest], also: Ints) -> Located:
+    """Those of the forests, and the merges with the numbers in `also`, by rising `cluster`."""
+    runner = tree.plan.runner
+    merges = runner.ask(
+        partial(_report, forests, also), tree.ranges.spread, tree.located, title="find the branches"
+    ).read(Located)
+    return take(merges, np.argsort(merges.cluster))
+
+
+@step(reads=[Located], reports=[Located])
+def _report(forests: Sequence[Subforest], also: Ints, inbox: Inbox) -> Outbox:
+    merges = inbox.read(Located)
+    is_wanted = np.isin(merges.cluster, also)
+    for forest in forests:
+        is_wanted |= forest.holders(merges) >= 0
+    yield DRIVER, take(merges, is_wanted)

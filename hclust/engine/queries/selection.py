@@ -1,4 +1,4 @@
-"""The rules of `hclust.tree.selection`, for a tree of any size and shape.
+"""The rules that look under a merge, `min_size` and `one_per`, for a tree of any shape.
 
 A range decides the merges that lie within it. The others *span* ranges. They go to buckets by their
 number, and pass through the driver a bucket at a time, from the lowest. The driver holds one
@@ -23,16 +23,16 @@ from hclust.engine.messages import (
     take,
 )
 from hclust.engine.queries.labelling import Starts
-from hclust.engine.queries.reaches import send_reaches
-from hclust.engine.queries.stored_tree import FinishedTree
+from hclust.engine.queries.reaches import Reaches, reaches_of, send_reaches
+from hclust.engine.queries.stored_tree import FinishedTree, Located
+from hclust.engine.queries.twins import NO_TWIN, Twins
 from hclust.engine.runner import DriverMessages
 from hclust.engine.steps import Messages, step
+from hclust.errors import InputError
 from hclust.kernels.arrays import Ints
-from hclust.kernels.stability import Subtrees
-from hclust.tree import selection
-from hclust.tree.cuts import CutRule
-from hclust.tree.reaches import Reaches
-from hclust.tree.selection import Located, Twins
+from hclust.kernels.stability import NOTHING, Joins, Subtrees, choose
+from hclust.options.rules import CutRule
+from hclust.spelling import flag
 
 NOT_REACHED = -1
 # What a merge and its hanging subtree count for against a budget.
@@ -84,7 +84,7 @@ def select(tree: FinishedTree, rule: CutRule, *bounds: Messages) -> list[Message
     for inbox in runner.in_turn(spanning):
         used = _ranges_used(ranges, inbox.read(Spanning))
         befores.append((inbox.address, before := Open(*take(held, used))))
-        for column, after in zip(held, _along(ranges, rule, inbox, before)[1], strict=True):
+        for column, after in zip(held, _decide_bucket(ranges, rule, inbox, before)[1], strict=True):
             column[used] = after[: len(used)]
     if not befores:
         return [inner]
@@ -100,15 +100,14 @@ def with_large_clusters(tree: FinishedTree, rule: CutRule) -> int:
     of_components = (tree.nodes >= least) + runner.reports(gains).totals(GainReport)[0]
 
     def undone(wanted: dict[int, int]) -> tuple[Ints, GainReport]:
-        found = runner.run(partial(_undo, wanted), ranges.spread, gains)
-        reports = runner.reports(runner.save(found, "undo the merges"))
+        reports = runner.ask(partial(_undo, wanted), ranges.spread, gains, title="undo the merges")
         downward = slice(None, None, -1)
         return reports.senders(GainReport)[downward], take(reports.read(GainReport), downward)
 
     buckets, report = undone({})
     before = of_components + np.cumsum(report.total) - report.total
     most = before + report.most
-    selection.require_reachable(rule, of_components, most.max(initial=of_components))
+    require_reachable(rule, of_components, most.max(initial=of_components))
     if rule.clusters == of_components:
         return tree.shape.components
     place = int(np.argmax(most >= rule.clusters))
@@ -128,8 +127,8 @@ def _within_range(ranges: LeafRanges, rule: CutRule, inbox: Inbox) -> Outbox:
     merges.height[np.isin(merges.split, inbox.read(Starts).leaf)] = np.inf
     is_inner = (merges.first >= start) & (merges.first + merges.size <= end)
     inner, spanning = take(merges, is_inner), Spanning(*take(merges, ~is_inner))
-    subtrees, left = selection.lone_leaves(start, end, inbox.read(Twins)), inner.first - start
-    made = selection.selected(rule, ranges.nodes, inner, subtrees, left, inner.split - start, left)
+    subtrees, left = lone_leaves(start, end, inbox.read(Twins)), inner.first - start
+    made = selected(rule, ranges.nodes, inner, subtrees, left, inner.split - start, left)
     yield from send_reaches(ranges, 1, made)
 
     rightmost = inner.first[inner.first + inner.size == end].min(initial=end - 1)
@@ -143,14 +142,16 @@ def _within_range(ranges: LeafRanges, rule: CutRule, inbox: Inbox) -> Outbox:
 
 @step(reads=[Spanning, Hanging, Open], writes=[Reaches])
 def _across_ranges(ranges: LeafRanges, rule: CutRule, inbox: Inbox) -> Outbox:
-    return send_reaches(ranges, 1, _along(ranges, rule, inbox, inbox.read(Open))[0])
+    return send_reaches(ranges, 1, _decide_bucket(ranges, rule, inbox, inbox.read(Open))[0])
 
 
 def _ranges_used(ranges: LeafRanges, merges: Spanning) -> Ints:
     return np.union1d(ranges.of(merges.first), ranges.of(merges.split))
 
 
-def _along(ranges: LeafRanges, rule: CutRule, inbox: Inbox, held: Open) -> tuple[Reaches, Subtrees]:
+def _decide_bucket(
+    ranges: LeafRanges, rule: CutRule, inbox: Inbox, held: Open
+) -> tuple[Reaches, Subtrees]:
     """What a bucket's merges make; and subtrees that start with those held, as they are after."""
     merges = inbox.read(Spanning)
     order, used = np.argsort(merges.cluster), _ranges_used(ranges, merges)
@@ -161,13 +162,13 @@ def _along(ranges: LeafRanges, rule: CutRule, inbox: Inbox, held: Open) -> tuple
     right_hangs = merges.first + merges.size < np.minimum(end_of_range, ranges.nodes)
     left = np.where(of_first == of_split, hanging, slot)
     right = np.where(right_hangs, hanging, used.searchsorted(of_split))
-    return selection.selected(rule, ranges.nodes, merges, subtrees, left, right, slot), subtrees
+    return selected(rule, ranges.nodes, merges, subtrees, left, right, slot), subtrees
 
 
 @step(reads=[Located], writes=[Gains], reports=[GainReport])
 def _send_gains(ranges: LeafRanges, least: int, inbox: Inbox) -> Outbox:
     merges = inbox.read(Located)
-    gains = Gains(merges.cluster, selection.large_clusters_gained(merges, least))
+    gains = Gains(merges.cluster, large_clusters_gained(merges, least))
     is_finite = merges.height < np.inf
     yield DRIVER, one_row(GainReport, gains.gained[~is_finite].sum(), 0, NOT_REACHED)
     gains = take(gains, is_finite & (gains.gained != 0))
@@ -181,3 +182,41 @@ def _undo(wanted: dict[int, int], inbox: Inbox) -> Outbox:
     so_far = np.cumsum(gains.gained)
     reached_at = gains.cluster[so_far == wanted.get(inbox.address)].max(initial=NOT_REACHED)
     yield DRIVER, one_row(GainReport, so_far[-1], so_far.max(), reached_at)
+
+
+def lone_leaves(start: int, end: int, twins: Twins) -> Subtrees:
+    count = end - start
+    leaves = Subtrees(np.full(count, NOTHING), np.full(count, NO_TWIN), *np.zeros((3, count)))
+    leaves.next_twin[twins.leaf - start] = twins.twin
+    return leaves
+
+
+def selected(
+    rule: CutRule, nodes: int, merges: Located, subtrees: Subtrees, *slots: Ints
+) -> Reaches:
+    """What is made, of merges by rising cluster. `subtrees` and `slots` are as for `choose`."""
+    cluster, first, split, size, height, *_ = merges
+    is_allowed, end = rule.makes(nodes, cluster, height, size), first + size
+    joins = Joins(cluster, first, split, end, height, is_allowed, *slots)
+    made = choose(joins, subtrees, int(rule.min_size or nodes + 1), nodes)
+    is_made = made != NOTHING
+    starts, ends = (np.stack(own)[is_made] for own in ((first, first, split), (end, split, end)))
+    return reaches_of(starts, ends - starts, made[is_made])
+
+
+def large_clusters_gained(merges: Located, least: int) -> Ints:
+    """How many more clusters have `least` nodes once each merge is undone: 1, 0 or -1."""
+    left_size = merges.split - merges.first
+    sides = (left_size >= least).astype(np.int64) + (merges.size - left_size >= least)
+    return np.asarray(sides - (merges.size >= least))
+
+
+def require_reachable(rule: CutRule, of_components: int, most: int) -> None:
+    """The components give so many large clusters, and no cut gives more than `most`."""
+    if not of_components <= int(rule.clusters or 0) <= most:
+        possible = f"from {of_components:,} to {most:,}" if most else "no"
+        raise InputError(
+            f"This tree has {possible} clusters of {rule.min_size} nodes or more. Give "
+            f"{flag('clusters')} in that range or another {flag('min_size')}, or leave out "
+            f"{flag('clusters')}."
+        )

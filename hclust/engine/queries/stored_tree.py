@@ -1,25 +1,46 @@
 """A finished tree as the engine sees it: tables that are read in chunks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from hclust.budgets import ID_BYTES
+from hclust.engine.build import choose_partitioning
+from hclust.engine.chunks import ChunkStep, read_in_chunks
 from hclust.engine.ids import Tables, pack_table, unpack_tables
-from hclust.engine.ingest.build import choose_partitioning
-from hclust.engine.ingest.chunks import ChunkStep, read_in_chunks
 from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox
+from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter, take
 from hclust.engine.plan import Plan
-from hclust.engine.queries.located import locate
 from hclust.engine.runner import ResultTable, RowStep, Runner
 from hclust.engine.steps import Messages, flow_of, step
-from hclust.formats.scans import Scan
-from hclust.tree.cuts import Shape
+from hclust.kernels.arrays import Floats, Ints, places_in
+from hclust.options.rules import Shape
+from hclust.scans import Scan
+from hclust.tree import rules
+
+
+class Located(NamedTuple):
+    """Merges, each with its split: the first leaf of its right child. `gain` is in modularity."""
+
+    cluster: Ints
+    first: Ints
+    split: Ints
+    size: Ints
+    height: Floats
+    weight: Floats
+    gain: Floats
+
+    @property
+    def similarity(self) -> Floats:
+        """The mean weight of the pairs across each."""
+        left_size = self.split - self.first
+        return np.asarray(self.weight / left_size / (self.size - left_size))
+
 
 # Keeps some rows of a table, such that doing so in parts and then again gives the same.
 Narrowing = Callable[[pa.Table], pa.Table]
@@ -64,6 +85,8 @@ class StoredTree(FinishedTree):
 
     scan: Callable[[str, tuple[str, ...]], Scan]
     text_bytes: int = 0
+    # Those of a tree in memory, in the order of its rows.
+    ids: Sequence[Hashable] | None = None
     # For most queries, a leaf and its merge take about the memory of three entries of a graph.
     entries_per_leaf: int = 3
 
@@ -80,7 +103,12 @@ class StoredTree(FinishedTree):
         return read_in_chunks(self.plan, [(self.scan(name, columns), send)], f"read the {name}")
 
     def select(self, name: str, columns: tuple[str, ...], narrow: Narrowing) -> pa.Table:
-        return few_rows(self.plan, [self.scan(name, columns)], narrow)
+        """The rows that `narrow` keeps, on the driver. If there are none, there are no columns."""
+        sent = self.read(name, columns, partial(_send_narrowed, narrow))
+        parts = list(unpack_tables(self.plan.runner.reports(sent).read(Tables)))
+        return (
+            narrow(pa.concat_tables(parts, promote_options="permissive")) if parts else pa.table({})
+        )
 
 
 def read_unwritten(
@@ -98,14 +126,69 @@ def _send_rows(rows: RowStep, columns: tuple[str, ...], send: ChunkStep, inbox: 
         yield from send(inbox.address, pa.Table.from_batches(batches))
 
 
-def few_rows(plan: Plan, scans: Sequence[Scan], narrow: Narrowing) -> pa.Table:
-    """Those that `narrow` keeps, on the driver. If the scans have none, there are no columns."""
-    sources = [(scan, partial(_send_narrowed, narrow)) for scan in scans]
-    reports = plan.runner.reports(read_in_chunks(plan, sources, "select a few rows"))
-    parts = list(unpack_tables(reports.read(Tables)))
-    return narrow(pa.concat_tables(parts, promote_options="permissive")) if parts else pa.table({})
-
-
 @step(reports=[Tables])
 def _send_narrowed(narrow: Narrowing, _: int, chunk: pa.Table) -> Outbox:
     yield DRIVER, pack_table(narrow(chunk))
+
+
+class Clusters(NamedTuple):
+    cluster: Ints
+    size: Ints
+    volume: Floats
+
+
+class ToLeft(NamedTuple):
+    cluster: Ints
+    size: Ints
+    volume: Floats
+    left: Ints
+    first: Ints
+    height: Floats
+    weight: Floats
+
+
+class Divergence(NamedTuple):
+    nats: Floats
+
+
+def locate(
+    plan: Plan, ranges: LeafRanges, scan: Callable[[str, tuple[str, ...]], Scan], total: float
+) -> Messages:
+    """`Located`, with reports of the tree sampling `Divergence`. `total` is W.
+
+    A stored merge does not have its split, so it first visits its left child.
+    """
+    leaves = scan("nodes", ("leaf", "volume")), partial(_send_leaves, ranges)
+    merges = scan("merges", ToLeft._fields), partial(_send_merges, ranges)
+    found = read_in_chunks(plan, [leaves, merges], "read the tree")
+    visited = plan.runner.run(partial(_visit_left, ranges, total), ranges.spread, found)
+    visited = plan.runner.save(visited, "find the splits")
+    plan.runner.drop(found)
+    return visited
+
+
+@step(writes=[Clusters])
+def _send_leaves(ranges: LeafRanges, _: int, nodes: pa.Table) -> Outbox:
+    leaf, volume = (column.to_numpy() for column in nodes.columns)
+    return scatter(ranges.of(leaf), Clusters(leaf, np.ones_like(leaf), volume))
+
+
+@step(writes=[Clusters, ToLeft])
+def _send_merges(ranges: LeafRanges, _: int, merges: pa.Table) -> Outbox:
+    own = ToLeft(*(column.to_numpy() for column in merges.columns))
+    yield from scatter(ranges.of(own.cluster), Clusters(*own[:3]))
+    yield from scatter(ranges.of(own.left), own)
+
+
+@step(reads=[Clusters, ToLeft], writes=[Located], reports=[Divergence])
+def _visit_left(ranges: LeafRanges, total_volume: float, inbox: Inbox) -> Outbox:
+    here, own, start = inbox.read(Clusters), inbox.read(ToLeft), inbox.address * ranges.length
+    require_whole(len(here.size) == min(ranges.length, 2 * ranges.nodes - 1 - start), "clusters")
+    left = take(here, places_in(here.cluster - start)[own.left - start])
+    right_volume = np.maximum(own.volume - left.volume, 0)
+    gain = rules.modularity_gain(own.weight, left.volume, right_volume, total_volume)
+    split = own.first + left.size
+    merges = Located(own.cluster, own.first, split, own.size, own.height, own.weight, gain)
+    yield from scatter(ranges.of(split), merges)
+    sides = (left.volume, left.size == 1), (right_volume, own.size - left.size == 1)
+    yield DRIVER, one_row(Divergence, rules.divergence(own.weight, *sides, total_volume))

@@ -25,11 +25,10 @@ from hclust.engine.messages import (
 )
 from hclust.engine.queries import labelling
 from hclust.engine.queries.labelling import Cut, KeptLabels, Starts, labels_of_leaves
-from hclust.engine.queries.stored_tree import StoredTree
+from hclust.engine.queries.stored_tree import Located, StoredTree
 from hclust.engine.steps import step
 from hclust.kernels.arrays import Flags, Floats, Ints, places_in
-from hclust.tree.cuts import CutRule
-from hclust.tree.selection import Located
+from hclust.options.rules import CutRule
 
 LARGEST, WEAKEST = 100, 10
 NONE = -1
@@ -105,8 +104,9 @@ def summaries(tree: StoredTree, cuts: Sequence[Cut], nested: Sequence[CutRule]) 
     # The range of a tree's only leaf has no merge.
     sending, calls = partial(_send_nested, ranges, len(cuts), nested), ranges.calls(Starts)
     sources.append(runner.run(sending, spread, tree.located, calls))
-    found = runner.run(partial(_sum_up, ranges.nodes, len(cuts)), spread, *sources)
-    reports = runner.reports(runner.save(found, "sum up the cuts"))
+    reports = runner.ask(
+        partial(_sum_up, ranges.nodes, len(cuts)), spread, *sources, title="sum up the cuts"
+    )
     below, above, lost = (column.tolist() for column in reports.read(Border))
     medians = reports.read(MedianSize).size.tolist()
 

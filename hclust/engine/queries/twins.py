@@ -9,27 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from hclust.engine.ids import Texts, as_text, unpack_strings
+from hclust.engine.ids import as_text
 from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter
-from hclust.engine.queries import pairs
+from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, reduced, require_whole, scatter
+from hclust.engine.queries.join import Matched, at_leaves, check_matches, hashed
 from hclust.engine.queries.stored_tree import FinishedTree
 from hclust.engine.steps import Messages, step
-from hclust.kernels.arrays import Ints, least_by
+from hclust.errors import InputError, Notice
+from hclust.kernels.arrays import Ints
 from hclust.kernels.grouping import rank
-from hclust.tree.cuts import FEW_KEYS, CutRule
-from hclust.tree.keys import check_keyed, prefixes, require_each_once
-from hclust.tree.selection import NO_TWIN, Twins, next_twins
+from hclust.options.rules import FEW_KEYS, PREFIX, CutRule
+from hclust.spelling import flag
+
+NO_TWIN = 2**62
 
 
-class LeafKeys(NamedTuple):
+class FirstLeaves(NamedTuple):
+    """Of each key in a range."""
+
     key: Ints
     leaf: Ints
-
-
-class FirstLeaves(LeafKeys):
-    """Of each key in a range."""
 
 
 class LaterLeaves(NamedTuple):
@@ -38,75 +39,88 @@ class LaterLeaves(NamedTuple):
     leaf: Ints
 
 
-class Keyed(NamedTuple):
-    """`strangers` are ids with a key that the tree lacks."""
-
-    nodes: Ints
-    strangers: Ints
-
-
 class SomeKeys(NamedTuple):
     """Enough to tell whether there are few."""
 
     key: Ints
 
 
+class Keyed(NamedTuple):
+    nodes: Ints
+
+
+class Twins(NamedTuple):
+    """For each leaf that has a key, the next one that has the same."""
+
+    leaf: Ints
+    twin: Ints
+
+
 def find_twins(tree: FinishedTree, rule: CutRule) -> tuple[Messages, int, bool]:
     """The ranges' `Twins`, how many nodes have no key, and whether each has one of a few."""
-    plan, runner, ranges = tree.plan, tree.plan.runner, tree.ranges
+    runner, ranges = tree.plan.runner, tree.ranges
     if rule.is_by_prefix:
         keys = tree.read("nodes", ("id", "leaf"), partial(_send_prefixes, ranges))
     else:
-        sides = pairs.side_of_tree(tree, "leaf"), pairs.side_of_pairs(plan, rule.one_per)
-        facts, spread = pairs.joined(plan, *sides)
-        keys = runner.save(runner.run(partial(_match, ranges), spread, facts), "match the keys")
-    reports = runner.reports(keys)
-    if not rule.is_by_prefix:
-        require_each_once(unpack_strings(reports.read(Texts)))
-    keyed, strangers = reports.totals(Keyed)
-    check_keyed(rule, keyed, tree.nodes, keyed + strangers)
-    has_few_keys = keyed == tree.nodes and len(np.unique(reports.read(SomeKeys).key)) <= FEW_KEYS
-    for next_step in partial(_ask, ranges), _answer, _hear:
-        keys = runner.run(next_step, ranges.spread, keys)
-    return keys, tree.nodes - keyed, has_few_keys
+        keys = at_leaves(tree, rule.table).messages
+    asked = runner.save(runner.run(partial(_ask, ranges), ranges.spread, keys), "find the twins")
+    (keyed,), some = runner.reports(asked).totals(Keyed), runner.reports(asked).read(SomeKeys)
+    check_keyed(rule, keyed, tree.nodes)
+    twins = runner.run(_join_twins, ranges.spread, keys, runner.run(_answer, ranges.spread, asked))
+    return twins, tree.nodes - keyed, keyed == tree.nodes and len(np.unique(some.key)) <= FEW_KEYS
 
 
-def _send_keys(ranges: LeafRanges, keys: LeafKeys, strangers: int = 0) -> Outbox:
-    yield from scatter(ranges.of(keys.leaf), keys)
-    yield DRIVER, one_row(Keyed, len(keys.leaf), strangers)
-    yield DRIVER, SomeKeys(rank(keys.key)[0][: FEW_KEYS + 1])
-
-
-@step(writes=[LeafKeys], reports=[Keyed, SomeKeys])
+@step(writes=[Matched])
 def _send_prefixes(ranges: LeafRanges, _: int, nodes: pa.Table) -> Outbox:
-    keys = prefixes(as_text(nodes["id"]))
-    leaf = nodes["leaf"].filter(keys.is_valid()).to_numpy()
-    return _send_keys(ranges, LeafKeys(pairs.hashed(keys.drop_null()), leaf))
+    """A key is what stands before an id's first unescaped colon."""
+    found = pc.extract_regex(as_text(nodes["id"]), r"(?s)^(?P<key>(?:[^\\:]|\\.)*):")
+    leaf = nodes["leaf"].filter(found.is_valid()).to_numpy()
+    return scatter(ranges.of(leaf), Matched(leaf, hashed(found.drop_null().field("key"))))
 
 
-@step(reads=[pairs.Facts], writes=[LeafKeys], reports=[Keyed, SomeKeys, Texts])
-def _match(ranges: LeafRanges, inbox: Inbox) -> Outbox:
-    leaf, key, others, repeated = pairs.looked_up(inbox.read(pairs.Facts))
-    yield DRIVER, repeated
-    yield from _send_keys(ranges, LeafKeys(key, leaf), len(others))
-
-
-@step(reads=[LeafKeys], keeps=[LeafKeys], writes=[FirstLeaves])
+@step(reads=[Matched], writes=[FirstLeaves], reports=[Keyed, SomeKeys])
 def _ask(ranges: LeafRanges, inbox: Inbox) -> Outbox:
-    own = inbox.read(LeafKeys)
-    keys, places = rank(own.key)
-    firsts = FirstLeaves(keys, least_by(places, own.leaf, len(keys)))
-    return scatter(ranges.spread.block_of(keys), firsts)
+    leaf, key = inbox.read(Matched)
+    firsts = reduced(FirstLeaves(key, leaf), leaf=np.minimum)
+    yield from scatter(ranges.spread.block_of(firsts.key), firsts)
+    yield DRIVER, one_row(Keyed, len(leaf))
+    yield DRIVER, SomeKeys(firsts.key[: FEW_KEYS + 1])
 
 
-@step(reads=[FirstLeaves], keeps=[LeafKeys], writes=[LaterLeaves])
+@step(reads=[FirstLeaves], writes=[LaterLeaves])
 def _answer(inbox: Inbox) -> Outbox:
     return inbox.reply(FirstLeaves, LaterLeaves(next_twins(*inbox.read(FirstLeaves)).twin))
 
 
-@step(reads=[LeafKeys, LaterLeaves], writes=[Twins])
-def _hear(inbox: Inbox) -> Outbox:
-    own, later = inbox.read(LeafKeys), inbox.read(LaterLeaves).leaf
-    (keys, places), (leaf, twin) = rank(own.key), next_twins(*own)
+def check_keyed(rule: CutRule, keyed: int, nodes: int) -> None:
+    if not keyed and rule.is_by_prefix:
+        raise InputError(
+            f"No id has a colon, so {flag('one_per', PREFIX)} finds no key. Read each end from "
+            f"several columns, as in {flag('src', 'source_l,id_l')}, or give a table of keys."
+        )
+    if not keyed:
+        raise InputError(
+            f"No id of the table of {flag('one_per')} is in the tree. Check that both write their "
+            f"ids alike, or choose the column with {flag('id_column')}."
+        )
+    if not rule.is_by_prefix:
+        check_matches(f"the table of {flag('one_per')}", nodes, rule.table.rows, keyed)
+    if keyless := nodes - keyed:
+        sign = f"{keyless:,} of the {nodes:,} nodes have no key for {flag('one_per')}."
+        way_out = "They may be in any cluster."
+        Notice("missing-keys", sign, way_out, flag("one_per"), keyless).speak()
+
+
+@step(reads=[Matched, LaterLeaves], writes=[Twins])
+def _join_twins(inbox: Inbox) -> Outbox:
+    (leaf, key), later = inbox.read(Matched), inbox.read(LaterLeaves).leaf
+    (keys, places), twin = rank(key), next_twins(key, leaf).twin
     require_whole(len(keys) == len(later), "the keys")
     yield inbox.address, Twins(leaf, np.where(twin == NO_TWIN, later[places], twin))
+
+
+def next_twins(key: Ints, leaf: Ints) -> Twins:
+    order, twins = np.lexsort((leaf, key)), np.full(len(leaf), NO_TWIN)
+    has_next = np.flatnonzero(key[order][1:] == key[order][:-1])
+    twins[order[has_next]] = leaf[order[has_next + 1]]
+    return Twins(leaf, twins)

@@ -21,7 +21,7 @@ from hclust.errors import InputError
 from hclust.kernels.arrays import Ints, places_in
 from hclust.kernels.grouping import both_ways
 from hclust.methods.graph import Graph
-from hclust.orders.llp import llp_order
+from hclust.methods.orders import layered_order
 from hclust.spelling import flag
 
 # Each thread of LLP holds a renumbered copy of the graph.
@@ -32,7 +32,7 @@ _WAY_OUT = (
 )
 
 
-class Pairs(NamedTuple):
+class ListedNodes(NamedTuple):
     low: Ints
     high: Ints
 
@@ -62,21 +62,21 @@ def by_llp(plan: Plan, graph: BlockGraph, keying: Keying) -> Ordering:
     messages = published(plan, graph, Ordering(_sent(graph, places), graph.offsets))
     messages = runner.run(_report_pairs, graph.partitioning, messages, graph.messages)
     messages = runner.save(messages, "bring the graph to the driver")
-    low, high = runner.reports(messages).read(Pairs)
+    low, high = runner.reports(messages).read(ListedNodes)
     require_whole(len(low) == graph.edges, "the edges")
     runner.drop(messages)
     adjacency = both_ways(low, high, np.ones(len(low)), graph.nodes)
     del low, high, messages
     whole = Graph(adjacency, np.diff(adjacency.offsets).astype(np.float64), range(graph.nodes))
     room = THREADS_IN_A_BUDGET * plan.driver_edges // max(graph.edges, graph.nodes)
-    positions = llp_order(whole, seed=plan.options.seed, threads=min(room, os.cpu_count() or 1))
+    positions = layered_order(whole, seed=plan.options.seed, threads=min(room, os.cpu_count() or 1))
     return balanced(plan, graph, _sent(graph, positions[places]))
 
 
-@step(reads=RELABELLED, reports=[Pairs])
+@step(reads=RELABELLED, reports=[ListedNodes])
 def _report_pairs(inbox: Inbox) -> Outbox:
     source, target, _ = relabelled_entries(inbox)
-    yield DRIVER, Pairs(source[source < target], target[source < target])
+    yield DRIVER, ListedNodes(source[source < target], target[source < target])
 
 
 def _places_by_id(plan: Plan, graph: BlockGraph, keying: Keying) -> Ints:

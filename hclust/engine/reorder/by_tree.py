@@ -20,7 +20,7 @@ from hclust.engine.reorder.ordering import Ordering, Positions, balanced, publis
 from hclust.engine.runner import Partitioning
 from hclust.engine.steps import step
 from hclust.kernels.arrays import Ints
-from hclust.orders.of_tree import turn_merges
+from hclust.methods.orders import turn_merges
 
 
 class KeyedLeaves(NamedTuple):

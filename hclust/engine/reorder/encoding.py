@@ -13,9 +13,9 @@ from hclust.engine.blocks import BlockGraph, Nodes
 from hclust.engine.levels.contract import RELABELLED, OwnValues, relabelled_entries
 from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole
 from hclust.engine.plan import Plan
+from hclust.engine.reorder.bvgraph import Bits, encode
 from hclust.engine.reorder.ordering import Ordering, published, to_ranges
 from hclust.engine.steps import Messages, step
-from hclust.formats.bvgraph import Bits, encode
 from hclust.kernels.arrays import Bytes, Floats, Ints, offsets_of, rows_of, sum_by
 from hclust.kernels.bvgraph import Lists, choose_references, log_gap_cost
 from hclust.kernels.grouping import compress, rank

@@ -6,19 +6,18 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from hclust.engine.blocks import BlockGraph
+from hclust.engine.build import PackedInput
 from hclust.engine.ids import Keying
-from hclust.engine.ingest.build import PackedInput
 from hclust.engine.pipeline import build_graph
-from hclust.engine.plan import Plan, log
+from hclust.engine.plan import Plan
 from hclust.engine.queries.stored_tree import StoredTree
-from hclust.engine.reorder import by_method
+from hclust.engine.reorder import bvgraph, by_method
+from hclust.engine.reorder.bvgraph import Bits
 from hclust.engine.reorder.by_tree import by_tree
 from hclust.engine.reorder.encoding import encode_ranges, mark_directions, parts_in_turn
 from hclust.engine.reorder.ordering import Ordering, order_table
 from hclust.engine.runner import ResultTable
-from hclust.errors import InputError
-from hclust.formats import bvgraph
-from hclust.formats.bvgraph import Bits
+from hclust.errors import InputError, log
 from hclust.spelling import flag
 
 

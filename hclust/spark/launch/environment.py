@@ -8,7 +8,8 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from hclust import toml
+import tomli
+
 from hclust.errors import InputError
 
 # The cluster's Spark brings its own, which must match its JVM.
@@ -66,7 +67,7 @@ def own_requirements() -> list[str]:
     """Those of the checkout that is running, which outranks any installed hclust."""
     with suppress(OSError, ValueError, KeyError):
         text = (Path(__file__).parents[3] / "pyproject.toml").read_text(encoding="utf-8")
-        project = toml.loads(text)["project"]
+        project = tomli.loads(text)["project"]
         if project["name"] == "hclust":
             return list(project["dependencies"])
     try:

@@ -12,15 +12,13 @@ from pyspark import SparkConf, SparkContext
 from pyspark.java_gateway import launch_gateway
 
 from hclust.budgets import heap_mib
-from hclust.errors import InputError
+from hclust.errors import InputError, log
 from hclust.machine import this_machine
 from hclust.spark.failures import refusal_to_start
 from hclust.spark.launch import settings
 from hclust.spark.launch.java import fault_of_java
 from hclust.spark.launch.sizes import Settings, size_of
 from hclust.spark.packages import missing_graphframes
-
-log = logging.getLogger("hclust")
 
 # The JVM prints these itself, so no logging configuration can silence them.
 NOISE: tuple[str, ...] = (

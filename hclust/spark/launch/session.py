@@ -12,6 +12,7 @@ from py4j.protocol import Py4JError, Py4JJavaError
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
+from hclust.errors import log
 from hclust.spark.classic import ClassicBackend
 from hclust.spark.failures import (
     BAD_INPUT,
@@ -23,8 +24,6 @@ from hclust.spark.failures import (
 from hclust.spark.launch import settings
 from hclust.spark.launch.jvm import start_jvm
 from hclust.spark.launch.submit import last_words
-
-log = logging.getLogger("hclust")
 
 # PySpark logs these errors as JSON with a Java stack trace, even when they are then handled.
 QUERY_LOGGERS = ("DataFrameQueryContextLogger", "SQLQueryContextLogger")

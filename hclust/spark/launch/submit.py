@@ -3,7 +3,6 @@
 Imports no pyspark.
 """
 
-import logging
 import os
 import re
 import shlex
@@ -15,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hclust.errors import ClusterError, InputError
+from hclust.errors import ClusterError, InputError, log
 from hclust.spark.archive import temporary_zip
 from hclust.spark.failures import refusal_to_start, where_logs_are
 from hclust.spark.launch import settings
@@ -24,8 +23,6 @@ from hclust.spark.launch.kubernetes import POD_NAME, DriverPod
 from hclust.spark.launch.sizes import Settings
 from hclust.spark.packages import missing_graphframes
 from hclust.storage.uri import Uri
-
-log = logging.getLogger("hclust")
 
 ENTRY_POINT = Path(__file__).absolute().parents[2] / "__main__.py"
 UNPACKED = "hclust-env"

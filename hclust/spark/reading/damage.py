@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from urllib.parse import unquote
 
 from hclust.errors import InputError
-from hclust.formats.detection import MIXED_TYPES, damaged_table
-from hclust.formats.lines import LONG_LINE
+from hclust.reading.formats.detection import damaged_table
+from hclust.reading.text.lines import LONG_LINE
 from hclust.spark.failures import ONLY_ON_THE_DRIVER, fault_of_executors, full_text
 from hclust.storage.uri import Uri
 
+MIXED_TYPES = "has files whose columns differ in type. Write them with one schema."
 UNKNOWN_TYPE = "has a column of a type that Spark cannot read. Save the ids and weights alone."
 # Spark wraps these in different exceptions from release to release, so the text is matched.
 _FAULTS = [
@@ -55,6 +56,10 @@ _FILE = re.compile(
 )
 
 
+class SchemaError(InputError):
+    """Spark cannot read the files by one schema."""
+
+
 def failure_of_input(error: Exception) -> InputError | None:
     """The plain error for a job that scanned the input, if the input was at fault."""
     if isinstance(error, InputError):
@@ -66,7 +71,8 @@ def failure_of_input(error: Exception) -> InputError | None:
         if re.search(pattern, text):
             file = _FILE.search(text)
             name = Uri.parse(unquote(file[1])).shown if file else "The input"
-            return InputError(f"{name} {fault}")
+            kind = SchemaError if fault in (MIXED_TYPES, UNKNOWN_TYPE) else InputError
+            return kind(f"{name} {fault}")
     return None
 
 

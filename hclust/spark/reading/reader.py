@@ -6,20 +6,15 @@ from collections.abc import Sequence
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
-from hclust.errors import InputError
-from hclust.formats.detection import FILE_TABLES, MIXED_TYPES
-from hclust.formats.fields import Field
-from hclust.formats.head import Head
-from hclust.formats.layout import Layout
-from hclust.formats.scans import Scan
-from hclust.formats.typed import TypedTable
-from hclust.spark.reading.damage import UNKNOWN_TYPE
-from hclust.spark.reading.lines import numbered_scan
-from hclust.spark.reading.long_lines import require_short_lines
+from hclust.reading.formats.detection import FILE_TABLES
+from hclust.reading.frames import Field
+from hclust.reading.text.lines import LineReading
+from hclust.reading.typed import TypedTable
+from hclust.scans import Scan
+from hclust.spark.reading.damage import SchemaError
 from hclust.spark.reading.schemas import columns_of, read_by_schema
-from hclust.spark.reading.sources import read_files, read_source
-from hclust.spark.reading.stored import frame_of_table
-from hclust.spark.reading.text import table_scan
+from hclust.spark.reading.sources import frame_of_table, read_files, read_source
+from hclust.spark.reading.text import require_short_lines, scan_of_lines
 from hclust.storage.files import Entry, Files
 from hclust.storage.listing import Listing
 from hclust.storage.stored import Stored
@@ -28,30 +23,26 @@ from hclust.storage.uri import shown
 
 class SparkReader:
     def __init__(self, spark: SparkSession, files: Files) -> None:
-        self._spark, self._files = spark, files
+        self._spark, self.files = spark, files
 
-    def text(self, name: str, entries: list[Entry], layout: Layout) -> Scan:
-        require_short_lines(self._spark, self._files, entries)
-        return table_scan(self._spark, name, [entry.path for entry in entries], layout)
-
-    def numbered_lines(self, entries: list[Entry], head: Head, comment: str | None = None) -> Scan:
-        require_short_lines(self._spark, self._files, entries)
-        return numbered_scan(self._spark, [entry.path for entry in entries], head, comment)
+    def lines(self, name: str, entries: list[Entry], reading: LineReading) -> Scan:
+        require_short_lines(self._spark, self.files, entries)
+        return scan_of_lines(self._spark, name, [entry.path for entry in entries], reading)
 
     def files_table(self, kind: str, listing: Listing) -> TypedTable:
         fields: list[Field] = []
         if kind == "json":
-            require_short_lines(self._spark, self._files, listing.entries)
+            require_short_lines(self._spark, self.files, listing.entries)
         try:
             frame, keys = read_files(self._spark, kind, listing)
-        except InputError as error:
-            if kind == "json" or not str(error).endswith((MIXED_TYPES, UNKNOWN_TYPE)):
+        except SchemaError:
+            if kind == "json":
                 raise
-            frame, keys, fields = read_by_schema(self._spark, self._files, kind, listing)
+            frame, keys, fields = read_by_schema(self._spark, self.files, kind, listing)
         return _table(f"{listing.name}: {FILE_TABLES[kind]}", frame, keys, fields)
 
     def source_table(self, kind: str, given: str) -> TypedTable:
-        return _table(f"{shown(given)}: {kind}", read_source(self._spark, self._files, kind, given))
+        return _table(f"{shown(given)}: {kind}", read_source(self._spark, self.files, kind, given))
 
     def frame_table(self, frame: DataFrame) -> TypedTable:
         return _table("a DataFrame", frame)

@@ -9,8 +9,22 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 from pyspark.sql import types as T
 
-from hclust.formats import fields as kinds
-from hclust.formats.fields import Field, field_of, is_list
+from hclust.reading.frames import (
+    BOOLEAN,
+    BYTES,
+    FRACTION,
+    INTEGER,
+    MIXED,
+    NULL,
+    NUMBERS,
+    STRUCT,
+    TEXT,
+    WIDE,
+    Field,
+    field_of,
+    is_list,
+    type_of_decimal,
+)
 from hclust.spark.reading.sources import read_files
 from hclust.storage.files import Entry, Files
 from hclust.storage.listing import Listing
@@ -21,21 +35,21 @@ Declared = tuple[T.DataType, Field]
 
 _FILES_AT_ONCE = 16
 _KINDS = (
-    (T.IntegralType, kinds.INTEGER),
-    (T.FractionalType, kinds.FRACTION),
-    ((T.StringType, T.VarcharType, T.CharType), kinds.TEXT),
-    (T.BooleanType, kinds.BOOLEAN),
-    (T.BinaryType, kinds.BYTES),
-    (T.NullType, kinds.NULL),
-    (T.StructType, kinds.STRUCT),
+    (T.IntegralType, INTEGER),
+    (T.FractionalType, FRACTION),
+    ((T.StringType, T.VarcharType, T.CharType), TEXT),
+    (T.BooleanType, BOOLEAN),
+    (T.BinaryType, BYTES),
+    (T.NullType, NULL),
+    (T.StructType, STRUCT),
 )
 _INTEGERS = {8: T.ByteType(), 16: T.ShortType(), 32: T.IntegerType(), 64: T.LongType()}
 _WIDEST: dict[str, T.DataType] = {
-    kinds.INTEGER: T.LongType(),
-    kinds.WIDE: T.DecimalType(38, 0),
-    kinds.FRACTION: T.DoubleType(),
-    kinds.BYTES: T.BinaryType(),
-    kinds.BOOLEAN: T.BooleanType(),
+    INTEGER: T.LongType(),
+    WIDE: T.DecimalType(38, 0),
+    FRACTION: T.DoubleType(),
+    BYTES: T.BinaryType(),
+    BOOLEAN: T.BooleanType(),
 }
 
 
@@ -67,14 +81,10 @@ def read_by_schema(
         declared = T.StructType([T.StructField(field.name, own) for own, field in schema])
         frame, keys = read_files(spark, kind, listing._replace(entries=entries), declared)
         place = {name.lower(): at for at, name in enumerate(frame.columns)}
-        merged |= {key.lower(): (T.StringType(), Field(key, kinds.TEXT)) for key in keys}
+        merged |= {key.lower(): (T.StringType(), Field(key, TEXT)) for key in keys}
         renamed = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
         columns = [
-            (
-                sql.col(f"c{place[name]}")
-                if name in place and field.type != kinds.MIXED
-                else sql.lit(None)
-            )
+            (sql.col(f"c{place[name]}") if name in place and field.type != MIXED else sql.lit(None))
             .cast(to)
             .alias(field.name)
             for name, (to, field) in merged.items()
@@ -86,12 +96,12 @@ def read_by_schema(
 
 def _widened(kind: T.DataType, field: Field, other_kind: T.DataType, other: Field) -> Declared:
     both = field.beside(other)
-    if kind == other_kind or other.type == kinds.NULL:
+    if kind == other_kind or other.type == NULL:
         return kind, both
-    if field.type == kinds.NULL:
+    if field.type == NULL:
         return other_kind, both
-    if both.type not in kinds.NUMBERS:
-        return T.StringType(), Field(field.name, kinds.MIXED)
+    if both.type not in NUMBERS:
+        return T.StringType(), Field(field.name, MIXED)
     return T.ArrayType(_WIDEST[both.type]) if both.is_list else _WIDEST[both.type], both
 
 
@@ -127,7 +137,7 @@ def _field(name: str, own: T.DataType) -> Field:
     if isinstance(own, T.ArrayType) and not isinstance(own.elementType, T.ArrayType):
         return _field(name, own.elementType)._replace(is_list=True)
     if isinstance(own, T.DecimalType):
-        return Field(name, kinds.type_of_decimal(own.precision, own.scale))
+        return Field(name, type_of_decimal(own.precision, own.scale))
     return Field(
         name, next((kind for of, kind in _KINDS if isinstance(own, of)), own.simpleString())
     )

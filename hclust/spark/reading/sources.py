@@ -4,16 +4,19 @@ import re
 from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
+from hclust.engine.finish.result_tables import MERGES, SUPERGRAPH, nodes_schema
 from hclust.errors import InputError
-from hclust.formats.fields import UNPARSED
+from hclust.reading.frames import UNPARSED
 from hclust.spark.failures import full_text, message_of
 from hclust.spark.packages import delta_package, iceberg_package, scala_version
 from hclust.spark.reading.damage import input_faults
 from hclust.spelling import flag
 from hclust.storage.files import Files
 from hclust.storage.listing import Listing
+from hclust.storage.stored import Stored
 from hclust.storage.table_logs import table_format
 from hclust.storage.uri import Uri, shown
 
@@ -24,6 +27,9 @@ DELTA_SETTINGS = (
     "--conf spark.sql.extensions=io.delta.sql.DeltaSparkSessionExtension "
     "--conf spark.sql.catalog.spark_catalog=org.apache.spark.sql.delta.catalog.DeltaCatalog"
 )
+
+# For results whose manifest has no checksums.
+PAGE_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
 
 
 def load_files(reader: DataFrameReader, kind: str, paths: list[Uri]) -> DataFrame:
@@ -105,3 +111,10 @@ def _place_of(files: Files, kind: str, given: str) -> str:
             "Give the table's name, such as catalog.database.table."
         )
     return str(folder)
+
+
+def frame_of_table(spark: SparkSession, stored: Stored, name: str) -> DataFrame:
+    nodes = nodes_schema(stored.manifest["id_type"] == "string")
+    schema = from_arrow_schema({"nodes": nodes, "merges": MERGES}.get(name, SUPERGRAPH))
+    reader = spark.read.options(**STRICT, **PAGE_CHECKSUMS).schema(schema)
+    return reader.parquet(stored.table(name).as_glob)

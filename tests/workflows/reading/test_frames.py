@@ -43,7 +43,7 @@ def test_inexact_values_are_problems(backend, tmp_path):
     columns = {"src": ids, "dst": [1] * 7, "weight": ["1"] * 4 + ["heavy", "1_0", "2d"]}
     rows = rows_at(backend, write(tmp_path / "t.parquet", columns))
     faults = sorted(row.problem.split()[0] for row in rows if row.problem)
-    assert (faults, (2, 1, 2.0, None) in rows) == (["id"] * 3 + ["weight"] * 2, True)
+    assert (faults, (2, 1, 2.0, None) in rows) == (["a"] + ["id"] * 3 + ["weight"] * 2, True)
 
 
 @pytest.mark.parametrize(

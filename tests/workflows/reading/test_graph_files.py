@@ -14,7 +14,6 @@ from scipy.io import mmwrite
 
 from hclust.cli.main import main
 from hclust.errors import InputError
-from hclust.formats import unpacking
 from tests import graphs
 from tests.engine.on_driver import build
 from tests.stored import assert_same_tree, read_result
@@ -149,7 +148,7 @@ ENTITIES = '<?xml version="1.0"?><!DOCTYPE graphml [<!ENTITY a "aaaa">]><graphml
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
 def test_a_file_is_refused_with_its_cause(backend, tmp_path, monkeypatch, name, content, message):
-    monkeypatch.setattr(unpacking, "MOST_BYTES", 2**20)
+    monkeypatch.setattr("hclust.reading.sources.MOST_BYTES", 2**20)
     with pytest.raises(InputError, match=message):
         read(backend, tmp_path / name, content)
 

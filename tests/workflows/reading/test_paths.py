@@ -8,10 +8,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from hclust.errors import InputError
-from hclust.formats import lines
-from hclust.formats.options import ReadOptions
+from hclust.options.reading import ReadOptions
+from hclust.reading.edges import read_input
+from hclust.reading.text import lines
 from hclust.spark.reading.damage import failure_of_input
-from hclust.workflows.reading.edges import read_input
 from tests.formats.dialects import write_graph
 from tests.workflows.reading.rows import collected, rows_at
 
@@ -65,7 +65,7 @@ def test_odd_paths_and_the_file_of_a_bad_row(backend, tmp_path, caplog):
     write(folder / "b [1] 5%.csv", "src,dst,time\n2,3,5\n3,4,5\n4,5\n")
     with caplog.at_level(logging.INFO, "hclust"):
         found = rows_at(backend, folder)
-    assert [row[0] for row in found] == ["1", "2", "3", "4,5"]
+    assert [row[0] for row in found] == ["1", "2", "3", None]
     assert found[-1][3] == "expected 3 cells but found 2 in b [1] 5%.csv, line 4"
     assert "separator comma, header, integer ids" in caplog.text
     assert "src = src, dst = dst, unweighted" in caplog.text
@@ -86,7 +86,10 @@ def test_partitioned_parquet_keeps_ids_as_written(backend, tmp_path):
     folder = tmp_path / "a [b] %20"
     write(folder / "src=007" / "0.parquet", {"dst": [1]})
     write(folder / "src=7" / "0.parquet", {"dst": [2], "weight": [0.5]})
-    assert rows_at(backend, folder) == [("007", "1", None, None), ("7", "2", 0.5, None)]
+    assert rows_at(backend, folder) == [
+        ("007", "1", None, "no weight (column weight)"),
+        ("7", "2", 0.5, None),
+    ]
 
 
 def test_nodes(backend, tmp_path):
@@ -95,7 +98,8 @@ def test_nodes(backend, tmp_path):
     of_edges = ReadOptions(src="a", header=True)
     edges = write(tmp_path / "edges.csv", "a,b\n1,2\n")
     found = [
-        collected(backend, read_input(backend, edges, own, of_edges).nodes) for own in (text, table)
+        collected(backend, read_input(backend.reader, edges, own, of_edges).nodes)
+        for own in (text, table)
     ]
     assert sorted(found[0]) == [("007", "007", 0.0, None), ("New York", "New York", 0.0, None)]
     assert found[1] == [(4, 4, 0.0, None)]

@@ -81,7 +81,7 @@ def weights_read(backend, path):
     weights = Counter()
     for src, dst, weight, problem in rows_at(backend, path):
         assert problem is None
-        weights[frozenset(map(str, (src, dst)))] += weight
+        weights[frozenset(map(str, (src, dst)))] += weight or 0
     return +weights
 
 

@@ -1,0 +1,339 @@
+"""Each method as a function of a graph in memory."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hclust.api.calls import public
+from hclust.api.tree import Tree, as_tree
+from hclust.kernels.forest import Forest
+from hclust.methods.finishes import (
+    by_average,
+    by_paris,
+    merge_by_gain,
+    merge_by_overlap,
+    split_by_betweenness,
+    split_by_factor,
+    tags_of,
+)
+from hclust.methods.graph import Graph
+from hclust.methods.leiden import ArrayLadder
+from hclust.methods.levels import ArrayHierarchy
+from hclust.methods.spectral import DIMENSIONS, merge_in_embedding
+from hclust.options.aliases import Codes, GraphLike, Linkage, VoteName
+from hclust.options.clustering import DEFAULT_LINKAGE, ClusterOptions
+from hclust.options.declaring import whole
+from hclust.options.methods import require_within_limit
+from hclust.reading.graphs import as_graph
+from hclust.tree.dendrogram import Dendrogram
+from hclust.tree.floor import floor_of, heaviest_edges
+
+EDGES_LEFT_FOR_PARIS = 0.1
+
+
+@public
+def paris(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+    """Merge the two nearest clusters until one is left.
+
+    The distance is d(a,b) = volume(a) * volume(b) / (W * weight(a,b)), where W is the sum of all
+    volumes, and it is each merge's height. Components are joined at infinite height.
+
+    Bonald, Charpentier, Galland and Hollocou, "Hierarchical Graph Clustering using Node Pair
+    Sampling", 2018.
+
+    Examples:
+        >>> import networkx as nx
+        >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
+        >>> paris(house).cut(clusters=2).tolist()
+        [0, 0, 0, 1, 1]
+    """
+    loaded = as_graph(graph)
+    return as_tree(
+        Dendrogram.from_forest(by_paris(loaded, loaded.total_volume), loaded.volume, loaded.ids)
+    )
+
+
+@public
+def average(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+    """Merge the two clusters whose pairs have the highest mean weight, until one is left.
+
+    A pair without an edge weighs 0, and loops play no part. A merge's height is one over that
+    mean, so `cut(similarity=0.8)` means the same in a graph of any size. It suits scored pairs of
+    records, and `cut()` gives the entities. Of several arcs for one pair, the highest counts.
+    Ties are broken by the ids, as a job breaks them.
+
+    Examples:
+        >>> import networkx as nx
+        >>> scores = [("a", "b", 0.9), ("b", "c", 0.8), ("a", "c", 0.9), ("c", "d", 0.6)]
+        >>> records = nx.Graph((u, v, {"weight": score}) for u, v, score in scores)
+        >>> average(records).cut(similarity=0.5).tolist()
+        [0, 0, 0, 1]
+    """
+    loaded = as_graph(graph, are_scores=True)
+    floor, sizes = floor_of(heaviest_edges(loaded.adjacency)), np.ones(len(loaded.ids))
+    forest = by_average(loaded._replace(volume=sizes), tags_of(loaded.ids), floor)
+    return as_tree(Dendrogram.from_forest(forest, loaded.volume, loaded.ids, floor=floor))
+
+
+@public
+def leiden(
+    graph: GraphLike,
+    *,
+    gamma: float = 1.0,
+    seed: int = 0,
+    previous: Tree | None = None,
+    accept: Codes = (),
+) -> Tree:
+    """Leiden's communities at resolution `gamma`, and inside them a tree for the higher ones.
+
+    `tree.cut(level=1)` gives those communities, and every cluster of finite height is connected.
+    Weights are used. With `previous`, an earlier tree whose nodes are matched by `ids`, the run
+    starts from that tree's clusters and changes few of them.
+
+    Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected
+    communities", 2019.
+
+    Args:
+        previous: An earlier tree to start from.
+
+    Examples:
+        >>> import networkx as nx
+        >>> tree = leiden(nx.ring_of_cliques(3, 4))
+        >>> len(set(tree.cut())), round(tree.modularity, 4)
+        (3, 0.5238)
+    """
+    options = ClusterOptions(method="leiden", gamma=gamma, seed=seed)
+    return as_tree(ArrayLadder(as_graph(graph), options, previous).tree())
+
+
+@public
+def cpm(
+    graph: GraphLike,
+    *,
+    gamma: float = 1.0,
+    seed: int = 0,
+    previous: Tree | None = None,
+    accept: Codes = (),
+) -> Tree:
+    """One tree for all resolutions of the constant Potts model (CPM), by Leiden's search.
+
+    At resolution G, a cluster scores the weight inside it less G for each of its pairs, and
+    `cut(similarity=G)` gives those clusters. Heights are as in `average`, whose merges it
+    makes first where edges are strong: scores that reach 1 down to the floor, and other weights
+    down to twice their mean.
+
+    Traag, Van Dooren and Nesterov, "Narrow scope for resolution-limit-free community
+    detection", 2011.
+
+    Args:
+        gamma: The first search is at about this many times the mean weight of all pairs.
+        previous: An earlier tree of `cpm` or `average` to start from, matched by `ids`.
+
+    Examples:
+        >>> import networkx as nx
+        >>> len(set(cpm(nx.ring_of_cliques(30, 4)).cut(similarity=0.5)))
+        30
+    """
+    options = ClusterOptions(method="cpm", gamma=gamma, seed=seed)
+    return as_tree(ArrayLadder(as_graph(graph), options, previous).tree())
+
+
+@public
+def hybrid(
+    graph: GraphLike,
+    *,
+    driver_edges: int | None = None,
+    min_levels: int = 0,
+    vote: VoteName | None = None,
+    gamma: float = 1.0,
+    steps: int | None = None,
+    seed: int = 0,
+    accept: Codes = (),
+) -> Tree:
+    """Run levels until at most `driver_edges` edges and nodes are left, and finish with Paris.
+
+    Here every graph fits, and a budget taken from the memory would only give `paris` again. So
+    the default is a tenth of the edges. Weights are used, and heights are Paris distances.
+
+    Args:
+        driver_edges: How many edges may be left for Paris.
+
+    Examples:
+        >>> import networkx as nx
+        >>> [level.figures["nodes"] for level in hybrid(nx.ring_of_cliques(3, 5)).levels]
+        [3]
+    """
+    loaded = as_graph(graph)
+    if driver_edges is None:
+        driver_edges = max(int(loaded.edges * EDGES_LEFT_FOR_PARIS), 1)
+    options = ClusterOptions(
+        method="hybrid",
+        driver_edges=driver_edges,
+        min_levels=min_levels,
+        vote=vote,
+        gamma=gamma,
+        steps=steps,
+        seed=seed,
+    )
+    return as_tree(ArrayHierarchy(loaded, options).tree())
+
+
+@public
+def louvain(
+    graph: GraphLike,
+    *,
+    gamma: float = 1.0,
+    steps: int | None = None,
+    seed: int = 0,
+    accept: Codes = (),
+) -> Tree:
+    """Move nodes while modularity rises, contract, and repeat until no node gains by moving.
+
+    Paris orders the merges inside each community and above the last level, so heights are Paris
+    distances. Weights are used. A higher `gamma` gives smaller communities.
+
+    Blondel, Guillaume, Lambiotte and Lefebvre, "Fast unfolding of communities in large
+    networks", 2008.
+
+    Examples:
+        >>> import networkx as nx
+        >>> tree = louvain(nx.ring_of_cliques(3, 4))
+        >>> len(tree.levels), round(tree.modularity, 4)
+        (1, 0.5238)
+    """
+    options = ClusterOptions(method="louvain", gamma=gamma, steps=steps, seed=seed)
+    return as_tree(ArrayHierarchy(as_graph(graph), options).tree())
+
+
+@public
+def hlp(
+    graph: GraphLike,
+    *,
+    vote: VoteName | None = None,
+    gamma: float = 1.0,
+    steps: int | None = None,
+    seed: int = 0,
+    accept: Codes = (),
+) -> Tree:
+    """Propagate labels and contract, until each component is one node.
+
+    `cut(level=1)` is plain label propagation under the default vote, `majority`, which ignores
+    weights; and the absolute Potts model under `apm`. Paris orders the merges inside each
+    community, so heights are Paris distances.
+
+    Rossi, Ahmed, Koh and Kim, "Fast Hierarchical Graph Clustering in Linear-Time", 2020.
+
+    Examples:
+        >>> import networkx as nx
+        >>> hlp(nx.barbell_graph(4, 0), vote="apm").cut(level=1).tolist()
+        [0, 0, 0, 0, 1, 1, 1, 1]
+    """
+    options = ClusterOptions(method="hlp", vote=vote, gamma=gamma, steps=steps, seed=seed)
+    return as_tree(ArrayHierarchy(as_graph(graph), options).tree())
+
+
+@public
+def greedy_modularity(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+    """Merge the two adjacent clusters that add the most modularity, until none are adjacent.
+
+    Weights are used. Gains rise and fall, so a merge's height is its turn, from 1: `cut()` gives
+    the clustering of highest modularity on the way.
+
+    Clauset, Newman and Moore, "Finding community structure in very large networks", 2004.
+
+    Examples:
+        >>> import networkx as nx
+        >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
+        >>> greedy_modularity(house).cut().tolist()
+        [0, 0, 0, 1, 1]
+    """
+    return _tree_by("greedy-modularity", merge_by_gain, graph)
+
+
+@public
+def spectral(graph: GraphLike, dimensions: int = DIMENSIONS, *, accept: Codes = ()) -> Tree:
+    """Place each node by eigenvectors of the Laplacian D - A, and merge by Ward's method.
+
+    Each component is embedded apart, by the eigenvectors of its smallest non-zero eigenvalues: at
+    most one for every four of its nodes. Weights are used. A height is Ward's distance in the
+    embedding.
+
+    The baseline of Bonald, Charpentier, Galland and Hollocou, 2018.
+
+    Args:
+        dimensions: How many eigenvectors place a node.
+
+    Examples:
+        >>> import networkx as nx
+        >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
+        >>> spectral(house).cut(clusters=2).tolist()
+        [0, 0, 0, 1, 1]
+    """
+    whole(1).checked("dimensions", dimensions)
+    return _tree_by("spectral", partial(merge_in_embedding, dimensions=dimensions), graph)
+
+
+@public
+def ravasz(graph: GraphLike, linkage: Linkage = DEFAULT_LINKAGE, *, accept: Codes = ()) -> Tree:
+    """Merge the two most similar clusters until each component is one.
+
+    Two nodes' similarity is (common neighbours + A) / (smaller degree + 1 - A), where A is 1 if
+    they are adjacent and else 0. Weights and loops are ignored. Two clusters' similarity is that
+    of their most similar pair (`single`), the mean over pairs (`average`), or that of their least
+    similar pair (`complete`). A merge's height is 1 minus the similarity.
+
+    Ravasz, Somera, Mongru, Oltvai and Barabasi, "Hierarchical organization of modularity in
+    metabolic networks", 2002.
+
+    Examples:
+        >>> import networkx as nx
+        >>> ravasz(nx.barbell_graph(3, 0)).cut(clusters=2).tolist()
+        [0, 0, 0, 1, 1, 1]
+    """
+    ClusterOptions(method="ravasz", linkage=linkage)
+    return _tree_by("ravasz", partial(merge_by_overlap, linkage=linkage), graph)
+
+
+@public
+def girvan_newman(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+    """Remove the edge that the most shortest paths cross, count again, and so on.
+
+    Weights are ignored: a path's length is its hops. A cluster's height is the number of edges
+    that the graph had left when it fell apart. Of equal edges, that of the lowest rows goes first.
+
+    Girvan and Newman, "Community structure in social and biological networks", 2002.
+
+    Examples:
+        >>> import networkx as nx
+        >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
+        >>> girvan_newman(house).cut(clusters=2).tolist()
+        [0, 0, 0, 1, 1]
+    """
+    return _tree_by("girvan-newman", split_by_betweenness, graph)
+
+
+@public
+def faststep(graph: GraphLike, *, seed: int = 0, accept: Codes = ()) -> Tree:
+    """Fit one factor, split the nodes at its mean, and go on in both parts.
+
+    Weights are ignored. The largest part is split first, so a cluster's height is its size. A part
+    that the factor cannot split is halved. One factor is much like eigenvector centrality: it
+    parts a core from its fringe, and its communities are poor.
+
+    Examples:
+        >>> import networkx as nx
+        >>> faststep(nx.lollipop_graph(4, 3)).cut(clusters=2).tolist()
+        [0, 0, 0, 0, 0, 1, 1]
+    """
+    whole().checked("seed", seed)
+    return _tree_by("faststep", partial(split_by_factor, seed=seed), graph)
+
+
+def _tree_by(method: str, forest_of: Callable[[Graph], Forest], source: Any) -> Tree:
+    """Run a method that gives a tree for each component, if the graph is within its limit."""
+    graph = as_graph(source)
+    require_within_limit(method, graph.connected_nodes, graph.edges)
+    forest = forest_of(graph.with_long_indices())
+    return as_tree(Dendrogram.from_forest(forest, graph.volume, graph.ids))

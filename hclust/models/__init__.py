@@ -1,1 +1,0 @@
-"""Random graphs with known communities, which any task can draw a part of on its own."""

@@ -1,0 +1,1 @@
+"""All that lies between a user's file or table and checked rows, once for both runners."""

@@ -1,0 +1,159 @@
+"""The doubt about junk values: nodes that dwarf the rest, and alone hold many parts together.
+
+The degrees come with the blocks, so most graphs cost nothing here. Where a few nodes stand out, a
+search spreads from some of their neighbours without passing through them. In a web or a social
+graph it runs into one large part. Around a junk value, it comes to an end in many small ones.
+If those are single nodes, the hub is the centre of a star, as a real one often is. It is then
+doubted only in a graph that otherwise consists of small parts.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hclust.engine.blocks import (
+    BlockGraph,
+    Entries,
+    Keys,
+    MirrorIndices,
+    Nodes,
+    ids_of_rows,
+    publish_indices,
+    rounded_adjacency,
+)
+from hclust.engine.ids import Keying, Names, pack_strings, unpack_strings
+from hclust.engine.messages import DRIVER, Inbox, Outbox
+from hclust.engine.plan import SMALL_ENTRIES, Plan
+from hclust.engine.runner import Runner
+from hclust.engine.steps import Messages, step
+from hclust.errors import Doubt
+from hclust.kernels.arrays import Ints
+from hclust.kernels.grouping import both_ways
+from hclust.kernels.subgraphs import components_of
+from hclust.spelling import flag, quoted
+
+# A hub has ten times the degree of the node that lies sixteen ranks below it.
+LEAST_DEGREE, DWARFING, RANKS_BELOW = 100, 10, 16
+# So many hubs are searched from, and so many nodes that are chosen blindly.
+SEARCHED_HUBS, BLIND_SEEDS = 16, 256
+# Of the neighbours that the search starts from, half must lie in small parts, and in this many.
+SEEDS, MANY_PARTS = 64, 8
+# So a round brings at most a million pairs to the driver.
+ROUNDS, NODES_PER_ROUND, NEIGHBOURS = 8, 4096, 256
+
+
+class Hubs(NamedTuple):
+    node: Ints
+    degree: Ints
+
+
+class Neighbours(NamedTuple):
+    """A node's first few by key, which is a blind choice. One of -1 says that it has more."""
+
+    node: Ints
+    other: Ints
+
+
+def check_hubs(plan: Plan, graph: BlockGraph, keying: Keying) -> None:
+    degrees, runner = np.array(graph.top_degrees, np.int64), plan.runner
+    bounds = np.maximum(LEAST_DEGREE, DWARFING * degrees[RANKS_BELOW:])
+    if not len(standing_out := np.flatnonzero(degrees[: len(bounds)] >= bounds)):
+        return
+    least, usual = int(bounds[standing_out[-1]]), degrees[standing_out[-1] + RANKS_BELOW]
+    finding = partial(_find_hubs, graph.offsets, keying, least)
+    found = runner.save(runner.run(finding, graph.partitioning, graph.messages), "find hubs")
+    reports = runner.reports(found)
+    hubs, names = reports.read(Hubs), unpack_strings(reports.read(Names)).to_pylist()
+    runner.drop(found)
+    graph = plan.placed(graph, owes_levels=2 * graph.edges > SMALL_ENTRIES)
+    mirrors = runner.run(
+        partial(publish_indices, graph.offsets), graph.partitioning, graph.messages
+    )
+    mirrors = runner.save(mirrors, "number the neighbours")
+    by_degree = np.lexsort((hubs.node, hubs.degree))
+    searched = by_degree[np.unique(np.linspace(0, len(names) - 1, SEARCHED_HUBS).astype(int))]
+    is_junk = _hold_parts_together(runner, graph, mirrors, hubs.node, hubs.node[searched])
+    runner.drop(mirrors)
+    if not len(junk := by_degree if all(is_junk) else searched[is_junk]):
+        return
+    degree, name = min((-int(hubs.degree[at]), names[at]) for at in junk)
+    others = (
+        f" So do {len(junk) - 1} more." if len(junk) > 2 else " So does another." * (len(junk) - 1)
+    )
+    sign = (
+        f"The node {quoted(name)} has {-degree:,} neighbours, where nearly all have {usual:,} at "
+        f"most, and it alone holds many parts of the graph together.{others}"
+    )
+    limit = int(hubs.degree[junk].min()) // 2
+    way_out = (
+        f"If it is a default or a junk value, leave out its edges with {flag('max_degree', limit)}."
+    )
+    Doubt("hub", sign, way_out, "the ids", len(junk)).speak()
+
+
+def _hold_parts_together(
+    runner: Runner, graph: BlockGraph, mirrors: Messages, hubs: Ints, searched: Ints
+) -> list[bool]:
+    def neighbours_of(nodes: Ints) -> Neighbours:
+        asking = partial(_send_neighbours, graph.offsets, nodes)
+        sent = runner.save(
+            runner.run(asking, graph.partitioning, graph.messages, mirrors), "search"
+        )
+        found = runner.reports(sent).read(Neighbours)
+        runner.drop(sent)
+        return found
+
+    hub, other = neighbours_of(searched)
+    is_seed = (other >= 0) & ~np.isin(other, hubs)
+    seeds = [other[is_seed & (hub == own)][:SEEDS] for own in searched]
+    seeds.append(np.setdiff1d(np.arange(min(BLIND_SEEDS, graph.nodes)), hubs))
+    # The node -1 is in every part that has more to it than the search can see.
+    nodes, done = np.unique(np.concatenate([[-1], *seeds])), np.array([-1])
+    pairs = np.empty((2, 0), np.int64)
+    for turn in range(ROUNDS + 1):
+        one, another = np.searchsorted(nodes, pairs)
+        part = components_of(both_ways(one, another, np.ones(len(one)), len(nodes)))
+        waiting = np.flatnonzero(~np.isin(nodes, done) & (part != part[0]))
+        # The parts that are nearest to their end go first, and each goes whole or not at all.
+        sizes = np.bincount(part[waiting], minlength=len(nodes))
+        order = np.argsort(sizes, kind="stable")
+        chosen = nodes[
+            waiting[np.isin(part[waiting], order[sizes[order].cumsum() <= NODES_PER_ROUND])]
+        ]
+        if turn == ROUNDS or not len(chosen):
+            break
+        found = np.array(neighbours_of(chosen))
+        pairs = np.hstack([pairs, found[:, ~np.isin(found[1], hubs)]])
+        nodes, done = np.union1d(nodes, pairs[1]), np.union1d(done, chosen)
+    sizes[part[0]] = 1
+    has_ended, is_group = sizes == 0, np.bincount(part, minlength=len(nodes)) > 1
+    *of_hubs, blind = (part[np.searchsorted(nodes, own)] for own in seeds)
+
+    def are_scattered(parts: Ints, among: int) -> bool:
+        return 2 * len(parts) >= among and len(set(parts)) >= MANY_PARTS
+
+    is_in_parts = are_scattered(blind[(has_ended & is_group)[blind]], int(is_group[blind].sum()))
+    counts = has_ended & (is_group | is_in_parts)
+    return [are_scattered(parts[counts[parts]], SEEDS) for parts in of_hubs]
+
+
+@step(reads=[Nodes], may_read=[Keys, Names], reports=[Hubs, Names])
+def _find_hubs(offsets: Ints, keying: Keying, least: int, inbox: Inbox) -> Outbox:
+    degree = inbox.read(Nodes).degree
+    if len(rows := np.flatnonzero(degree >= least)):
+        yield DRIVER, Hubs(offsets[inbox.address] + rows, degree[rows])
+        yield DRIVER, Names(rows, *pack_strings(ids_of_rows(keying, inbox).take(rows)))
+
+
+@step(reads=[Entries, MirrorIndices], reports=[Neighbours])
+def _send_neighbours(offsets: Ints, nodes: Ints, inbox: Inbox) -> Outbox:
+    first, end = offsets[inbox.address : inbox.address + 2]
+    if not len(own := nodes[(first <= nodes) & (nodes < end)]):
+        return
+    mirrors = inbox.read(MirrorIndices).node
+    graph = rounded_adjacency(inbox, mirrors)
+    starts, degree = graph.offsets[own - first], np.diff(graph.offsets)[own - first]
+    rows, turns = np.nonzero(np.arange(NEIGHBOURS + 1) < degree[:, None])
+    other = np.where(turns < NEIGHBOURS, mirrors[graph.neighbours[starts[rows] + turns]], -1)
+    yield DRIVER, Neighbours(own[rows], other)

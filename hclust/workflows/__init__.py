@@ -1,1 +1,0 @@
-"""A module for each command: read, run, write. Each is handed a `Backend`."""

@@ -1,1 +1,0 @@
-"""From a user's path or table to scans of its rows, through the backend's `Reader`."""
