@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hclust.engine.messages import deliver, inboxes_in
+from hclust.engine.messages import Contents, Messages, deliver, inboxes_in
 from hclust.engine.runner import DriverMessages, Partitioning, Runner, tasks_of
-from hclust.engine.steps import Contents, Messages
 from hclust.methods.random_graphs import generator, sampler
 from hclust.options.models import Lfr
 from tests import graphs

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import pymetis
 
+from hclust.api.methods import graph_of
 from hclust.kernels.arrays import offsets_of, rows_of
 from hclust.kernels.subgraphs import inside_labels, without_isolated
-from hclust.reading.graphs import as_graph
+from hclust.options.in_memory import InMemory
 
 
 def bisection_cost(matrix: Any) -> float:
     """METIS takes whole weights, so they are rounded up. Nodes left without edges are set aside."""
-    graph, nodes = as_graph(matrix).with_long_indices().adjacency, matrix.shape[0]
+    graph, nodes = graph_of(InMemory(matrix)).with_long_indices().adjacency, matrix.shape[0]
     parts, cost, total = np.zeros(nodes, np.int64), 0.0, graph.weights.sum()
     while len(graph.neighbours):
         graph, kept = without_isolated(graph)

@@ -6,7 +6,7 @@ python -m benchmarks.spark_peers propagation|components EDGES LABELS JARS
 import sys
 from typing import Any
 
-from hclust.machine import this_machine
+from hclust.budgets import this_machine
 
 GRAPHFRAMES = "io.graphframes:graphframes-spark4_2.13:0.12.3"
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hclust.local import choice as runners
-from hclust.local.backend import LocalBackend
+from hclust.local.runner import LocalBackend
 from hclust.spark.packages import graphframes_package
 from tests import jars
 from tests.s3 import running_store

@@ -6,6 +6,9 @@ import pandas as pd
 from hypothesis import strategies as st
 from scipy import sparse
 
+from hclust.api.methods import graph_of
+from hclust.options.in_memory import InMemory
+
 # The graphs of the Paris paper's Table 5, with the Dasgupta cost that it reports.
 PAPER_COSTS = {
     "openstreet.txt": 0.0102,
@@ -117,3 +120,8 @@ def rewired(edges, share, seed):
     changed.iloc[rows, :2] = rng.choice(ids, (len(rows), 2))
     # Rows of weight 0 keep the nodes that have lost their last edge.
     return pd.concat([changed, edges.iloc[rows].assign(weight=0.0)], ignore_index=True)
+
+
+def as_graph(source, are_scores=False):
+    """What the methods make of a graph in memory."""
+    return graph_of(InMemory(source), are_scores)

@@ -15,9 +15,9 @@ import pytest
 import hclust
 from hclust import InputError, InputWarning
 from hclust.api.calls import public
+from hclust.errors import flag
 from hclust.local import choice as runners
 from hclust.options.clustering import ClusterOptions
-from hclust.spelling import flag
 from tests.cases import base
 
 PUBLIC = [getattr(hclust, name) for name in hclust.__all__]
@@ -71,7 +71,7 @@ def test_cluster_has_every_option_with_its_default():
         ("hclust.leiden(edges, gamma='high')", "`gamma` must be"),
         ("hclust.tree_order(edges, tree)", "`tree` must be a Tree"),
         ("tree.cut(k=3)", "It takes: tree, clusters"),
-        ("tree.cut(clusters=2, max_size=3)", "`clusters` and `max_size`"),
+        ("tree.cut(clusters=2, max_size=3)", "`max_size` and `clusters`"),
         ("tree.cut(clusters='3')", "`clusters`"),
     ],
 )

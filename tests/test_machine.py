@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from hclust import machine
+from hclust import budgets as machine
 from tests import graphs
 from tests.commands import run_python
 

@@ -7,12 +7,12 @@ import pyarrow as pa
 import pytest
 
 import hclust
+from hclust.budgets import Machine
 from hclust.cli.parser import build_parser, options_in
 from hclust.errors import InputError
 from hclust.local import choice as runners
 from hclust.local import needs
 from hclust.local.choice import SPARK_VARIABLES, choose_runner
-from hclust.machine import Machine
 from hclust.options.commands import Needs
 from tests import graphs
 from tests.commands import SAMPLE, run_python

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hclust.engine.reorder import bvgraph
+from hclust.engine.reorder import encoding as bvgraph
 from hclust.kernels.bvgraph import Lists
 
 WEBGRAPH = "it.unimi.dsi:webgraph:3.6.12"

@@ -4,18 +4,17 @@ import difflib
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from functools import wraps
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
 
-from hclust.errors import ArgumentError, InputError, InputWarning, judge_by, warnings_to
+from hclust.errors import ArgumentError, InputError, InputWarning, in_python, judge_by, warnings_to
 from hclust.local.choice import choose_runner, running_session
-from hclust.options.commands import Cluster, Command, OnTree
-from hclust.options.declaring import path_of, wrong_kind
+from hclust.options.commands import Command, OnTree
+from hclust.options.declaring import Options, path_of, wrong_kind
 from hclust.options.reading import CODES
 from hclust.reading.frames import is_graph_frame, library_of
-from hclust.spelling import in_python
-from hclust.storage.rereading import on_whole_results
+from hclust.storage.stored import on_whole_results
 from hclust.tree.dendrogram import Dendrogram
 
 if TYPE_CHECKING:
@@ -23,16 +22,11 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
-Given = TypeVar("Given", bound=Command)
-_HELP = {name: declared.help for name, declared in Cluster.declared().items()} | {
-    "graph": "a SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges"
-}
+Given = TypeVar("Given", bound=Options)
 
 
-def public(
-    function: Callable[Arguments, Answer], helps: Mapping[str, str] = _HELP
-) -> Callable[Arguments, Answer]:
-    """It obeys `accept` and `strict` wherever a doubt arises, and gets its arguments' help."""
+def public(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """It obeys `accept` and `strict` wherever in the call a doubt arises."""
     signature = inspect.signature(function)
 
     @wraps(function)
@@ -53,7 +47,6 @@ def public(
                     error.args = (error.message,)
                 raise
 
-    called.__doc__ = _with_help(inspect.getdoc(function) or "", signature.parameters, helps)
     return called
 
 
@@ -86,15 +79,21 @@ def taking(
         vars(function)["__signature__"] = inspect.signature(options).replace(
             return_annotation=answer
         )
-        declared = cast(Command, options).declared()
-        return public(function, {name: declared[name].help for name in declared})
+        declared, doc = cast(Options, options).declared(), inspect.getdoc(run) or ""
+        helps = (
+            f"    {name}: {in_python(declared[name].help)}\n"
+            for name in inspect.signature(options).parameters
+        )
+        start, *sections = re.split(r"\n\n(?=Returns:|Examples:)", doc)
+        function.__doc__ = "\n\n".join([start, f"Args:\n{''.join(helps)}".rstrip(), *sections])
+        return public(function)
 
     return decorate
 
 
 def backend_for(given: Command) -> "Backend":
     """A stored result is queried on the runner that opened it, and a `Tree` in this process."""
-    from hclust.local.backend import LocalBackend
+    from hclust.local.runner import LocalBackend
 
     needs, tree = given.needs, getattr(given, "tree", None)
     session = next(filter(None, map(_session_of, needs.inputs)), None)
@@ -129,12 +128,3 @@ def _session_of(value: Any) -> Any:
     if library_of(value) == "pyspark":
         return value.sparkSession
     return value.spark if type(value).__name__ == "Result" else None
-
-
-def _with_help(doc: str, names: Iterable[str], helps: Mapping[str, str]) -> str:
-    """Of the arguments that the docstring does not describe itself."""
-    lacking = [name for name in names if name in helps and f"\n    {name}: " not in doc]
-    lines = "".join(f"    {name}: {in_python(helps[name])}\n" for name in lacking)
-    if "\nArgs:\n" in doc or not lines:
-        return doc.replace("\nArgs:\n", f"\nArgs:\n{lines}")
-    return re.sub(r"\n\n(?=Returns:|Examples:)|$", lambda _: f"\n\nArgs:\n{lines}\n", doc, count=1)

@@ -1,40 +1,37 @@
 """Each method as a function of a graph in memory."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import pkgutil
+from typing import Any, cast
 
 import numpy as np
 
-from hclust.api.calls import public
+from hclust.api.calls import taking
 from hclust.api.tree import Tree, as_tree
-from hclust.kernels.forest import Forest
-from hclust.methods.finishes import (
-    by_average,
-    by_paris,
-    merge_by_gain,
-    merge_by_overlap,
-    split_by_betweenness,
-    split_by_factor,
-    tags_of,
-)
+from hclust.commands.backend import plan_of_query
+from hclust.local.runner import LocalBackend
+from hclust.methods.finishes import by_average, by_paris, tags_of
 from hclust.methods.graph import Graph
-from hclust.methods.leiden import ArrayLadder
-from hclust.methods.levels import ArrayHierarchy
-from hclust.methods.spectral import DIMENSIONS, merge_in_embedding
-from hclust.options.aliases import Codes, GraphLike, Linkage, VoteName
-from hclust.options.clustering import DEFAULT_LINKAGE, ClusterOptions
-from hclust.options.declaring import whole
-from hclust.options.methods import require_within_limit
-from hclust.reading.graphs import as_graph
+from hclust.methods.levels import ArrayHierarchy, ArrayLadder
+from hclust.options.clustering import METHODS, ClusterOptions, require_within_limit
+from hclust.options.in_memory import (
+    Hybrid,
+    InMemory,
+    Moving,
+    Ravasz,
+    Searching,
+    Seeded,
+    Spectral,
+    Voting,
+)
+from hclust.reading.graphs import read_graph
 from hclust.tree.dendrogram import Dendrogram
-from hclust.tree.floor import floor_of, heaviest_edges
+from hclust.tree.rules import floor_of, heaviest_edges
 
 EDGES_LEFT_FOR_PARIS = 0.1
 
 
-@public
-def paris(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+@taking(InMemory)
+def paris(given: InMemory) -> Tree:
     """Merge the two nearest clusters until one is left.
 
     The distance is d(a,b) = volume(a) * volume(b) / (W * weight(a,b)), where W is the sum of all
@@ -49,14 +46,14 @@ def paris(graph: GraphLike, *, accept: Codes = ()) -> Tree:
         >>> paris(house).cut(clusters=2).tolist()
         [0, 0, 0, 1, 1]
     """
-    loaded = as_graph(graph)
+    graph = graph_of(given)
     return as_tree(
-        Dendrogram.from_forest(by_paris(loaded, loaded.total_volume), loaded.volume, loaded.ids)
+        Dendrogram.from_forest(by_paris(graph, graph.total_volume), graph.volume, graph.ids)
     )
 
 
-@public
-def average(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+@taking(InMemory)
+def average(given: InMemory) -> Tree:
     """Merge the two clusters whose pairs have the highest mean weight, until one is left.
 
     A pair without an edge weighs 0, and loops play no part. A merge's height is one over that
@@ -71,21 +68,14 @@ def average(graph: GraphLike, *, accept: Codes = ()) -> Tree:
         >>> average(records).cut(similarity=0.5).tolist()
         [0, 0, 0, 1]
     """
-    loaded = as_graph(graph, are_scores=True)
-    floor, sizes = floor_of(heaviest_edges(loaded.adjacency)), np.ones(len(loaded.ids))
-    forest = by_average(loaded._replace(volume=sizes), tags_of(loaded.ids), floor)
-    return as_tree(Dendrogram.from_forest(forest, loaded.volume, loaded.ids, floor=floor))
+    graph = graph_of(given, are_scores=True)
+    floor, sizes = floor_of(heaviest_edges(graph.adjacency)), np.ones(len(graph.ids))
+    forest = by_average(graph._replace(volume=sizes), tags_of(graph.ids), floor)
+    return as_tree(Dendrogram.from_forest(forest, graph.volume, graph.ids, floor=floor))
 
 
-@public
-def leiden(
-    graph: GraphLike,
-    *,
-    gamma: float = 1.0,
-    seed: int = 0,
-    previous: Tree | None = None,
-    accept: Codes = (),
-) -> Tree:
+@taking(Searching)
+def leiden(given: Searching) -> Tree:
     """Leiden's communities at resolution `gamma`, and inside them a tree for the higher ones.
 
     `tree.cut(level=1)` gives those communities, and every cluster of finite height is connected.
@@ -95,28 +85,17 @@ def leiden(
     Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected
     communities", 2019.
 
-    Args:
-        previous: An earlier tree to start from.
-
     Examples:
         >>> import networkx as nx
         >>> tree = leiden(nx.ring_of_cliques(3, 4))
         >>> len(set(tree.cut())), round(tree.modularity, 4)
         (3, 0.5238)
     """
-    options = ClusterOptions(method="leiden", gamma=gamma, seed=seed)
-    return as_tree(ArrayLadder(as_graph(graph), options, previous).tree())
+    return _searched("leiden", given)
 
 
-@public
-def cpm(
-    graph: GraphLike,
-    *,
-    gamma: float = 1.0,
-    seed: int = 0,
-    previous: Tree | None = None,
-    accept: Codes = (),
-) -> Tree:
+@taking(Searching)
+def cpm(given: Searching) -> Tree:
     """One tree for all resolutions of the constant Potts model (CPM), by Leiden's search.
 
     At resolution G, a cluster scores the weight inside it less G for each of its pairs, and
@@ -127,68 +106,33 @@ def cpm(
     Traag, Van Dooren and Nesterov, "Narrow scope for resolution-limit-free community
     detection", 2011.
 
-    Args:
-        gamma: The first search is at about this many times the mean weight of all pairs.
-        previous: An earlier tree of `cpm` or `average` to start from, matched by `ids`.
-
     Examples:
         >>> import networkx as nx
         >>> len(set(cpm(nx.ring_of_cliques(30, 4)).cut(similarity=0.5)))
         30
     """
-    options = ClusterOptions(method="cpm", gamma=gamma, seed=seed)
-    return as_tree(ArrayLadder(as_graph(graph), options, previous).tree())
+    return _searched("cpm", given)
 
 
-@public
-def hybrid(
-    graph: GraphLike,
-    *,
-    driver_edges: int | None = None,
-    min_levels: int = 0,
-    vote: VoteName | None = None,
-    gamma: float = 1.0,
-    steps: int | None = None,
-    seed: int = 0,
-    accept: Codes = (),
-) -> Tree:
+@taking(Hybrid)
+def hybrid(given: Hybrid) -> Tree:
     """Run levels until at most `driver_edges` edges and nodes are left, and finish with Paris.
 
     Here every graph fits, and a budget taken from the memory would only give `paris` again. So
     the default is a tenth of the edges. Weights are used, and heights are Paris distances.
-
-    Args:
-        driver_edges: How many edges may be left for Paris.
 
     Examples:
         >>> import networkx as nx
         >>> [level.figures["nodes"] for level in hybrid(nx.ring_of_cliques(3, 5)).levels]
         [3]
     """
-    loaded = as_graph(graph)
-    if driver_edges is None:
-        driver_edges = max(int(loaded.edges * EDGES_LEFT_FOR_PARIS), 1)
-    options = ClusterOptions(
-        method="hybrid",
-        driver_edges=driver_edges,
-        min_levels=min_levels,
-        vote=vote,
-        gamma=gamma,
-        steps=steps,
-        seed=seed,
-    )
-    return as_tree(ArrayHierarchy(loaded, options).tree())
+    graph = graph_of(given)
+    left = given.driver_edges or max(int(graph.edges * EDGES_LEFT_FOR_PARIS), 1)
+    return _by_levels(graph, given, method="hybrid", driver_edges=left)
 
 
-@public
-def louvain(
-    graph: GraphLike,
-    *,
-    gamma: float = 1.0,
-    steps: int | None = None,
-    seed: int = 0,
-    accept: Codes = (),
-) -> Tree:
+@taking(Moving)
+def louvain(given: Moving) -> Tree:
     """Move nodes while modularity rises, contract, and repeat until no node gains by moving.
 
     Paris orders the merges inside each community and above the last level, so heights are Paris
@@ -203,20 +147,11 @@ def louvain(
         >>> len(tree.levels), round(tree.modularity, 4)
         (1, 0.5238)
     """
-    options = ClusterOptions(method="louvain", gamma=gamma, steps=steps, seed=seed)
-    return as_tree(ArrayHierarchy(as_graph(graph), options).tree())
+    return _by_levels(graph_of(given), given, method="louvain")
 
 
-@public
-def hlp(
-    graph: GraphLike,
-    *,
-    vote: VoteName | None = None,
-    gamma: float = 1.0,
-    steps: int | None = None,
-    seed: int = 0,
-    accept: Codes = (),
-) -> Tree:
+@taking(Voting)
+def hlp(given: Voting) -> Tree:
     """Propagate labels and contract, until each component is one node.
 
     `cut(level=1)` is plain label propagation under the default vote, `majority`, which ignores
@@ -230,12 +165,11 @@ def hlp(
         >>> hlp(nx.barbell_graph(4, 0), vote="apm").cut(level=1).tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
     """
-    options = ClusterOptions(method="hlp", vote=vote, gamma=gamma, steps=steps, seed=seed)
-    return as_tree(ArrayHierarchy(as_graph(graph), options).tree())
+    return _by_levels(graph_of(given), given, method="hlp")
 
 
-@public
-def greedy_modularity(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+@taking(InMemory)
+def greedy_modularity(given: InMemory) -> Tree:
     """Merge the two adjacent clusters that add the most modularity, until none are adjacent.
 
     Weights are used. Gains rise and fall, so a merge's height is its turn, from 1: `cut()` gives
@@ -249,11 +183,11 @@ def greedy_modularity(graph: GraphLike, *, accept: Codes = ()) -> Tree:
         >>> greedy_modularity(house).cut().tolist()
         [0, 0, 0, 1, 1]
     """
-    return _tree_by("greedy-modularity", merge_by_gain, graph)
+    return _tree_by("greedy-modularity", given)
 
 
-@public
-def spectral(graph: GraphLike, dimensions: int = DIMENSIONS, *, accept: Codes = ()) -> Tree:
+@taking(Spectral)
+def spectral(given: Spectral) -> Tree:
     """Place each node by eigenvectors of the Laplacian D - A, and merge by Ward's method.
 
     Each component is embedded apart, by the eigenvectors of its smallest non-zero eigenvalues: at
@@ -262,21 +196,17 @@ def spectral(graph: GraphLike, dimensions: int = DIMENSIONS, *, accept: Codes = 
 
     The baseline of Bonald, Charpentier, Galland and Hollocou, 2018.
 
-    Args:
-        dimensions: How many eigenvectors place a node.
-
     Examples:
         >>> import networkx as nx
         >>> house = nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)])
         >>> spectral(house).cut(clusters=2).tolist()
         [0, 0, 0, 1, 1]
     """
-    whole(1).checked("dimensions", dimensions)
-    return _tree_by("spectral", partial(merge_in_embedding, dimensions=dimensions), graph)
+    return _tree_by("spectral", given, dimensions=given.dimensions)
 
 
-@public
-def ravasz(graph: GraphLike, linkage: Linkage = DEFAULT_LINKAGE, *, accept: Codes = ()) -> Tree:
+@taking(Ravasz)
+def ravasz(given: Ravasz) -> Tree:
     """Merge the two most similar clusters until each component is one.
 
     Two nodes' similarity is (common neighbours + A) / (smaller degree + 1 - A), where A is 1 if
@@ -292,12 +222,11 @@ def ravasz(graph: GraphLike, linkage: Linkage = DEFAULT_LINKAGE, *, accept: Code
         >>> ravasz(nx.barbell_graph(3, 0)).cut(clusters=2).tolist()
         [0, 0, 0, 1, 1, 1]
     """
-    ClusterOptions(method="ravasz", linkage=linkage)
-    return _tree_by("ravasz", partial(merge_by_overlap, linkage=linkage), graph)
+    return _tree_by("ravasz", given, linkage=given.linkage)
 
 
-@public
-def girvan_newman(graph: GraphLike, *, accept: Codes = ()) -> Tree:
+@taking(InMemory)
+def girvan_newman(given: InMemory) -> Tree:
     """Remove the edge that the most shortest paths cross, count again, and so on.
 
     Weights are ignored: a path's length is its hops. A cluster's height is the number of edges
@@ -311,11 +240,11 @@ def girvan_newman(graph: GraphLike, *, accept: Codes = ()) -> Tree:
         >>> girvan_newman(house).cut(clusters=2).tolist()
         [0, 0, 0, 1, 1]
     """
-    return _tree_by("girvan-newman", split_by_betweenness, graph)
+    return _tree_by("girvan-newman", given)
 
 
-@public
-def faststep(graph: GraphLike, *, seed: int = 0, accept: Codes = ()) -> Tree:
+@taking(Seeded)
+def faststep(given: Seeded) -> Tree:
     """Fit one factor, split the nodes at its mean, and go on in both parts.
 
     Weights are ignored. The largest part is split first, so a cluster's height is its size. A part
@@ -327,13 +256,27 @@ def faststep(graph: GraphLike, *, seed: int = 0, accept: Codes = ()) -> Tree:
         >>> faststep(nx.lollipop_graph(4, 3)).cut(clusters=2).tolist()
         [0, 0, 0, 0, 0, 1, 1]
     """
-    whole().checked("seed", seed)
-    return _tree_by("faststep", partial(split_by_factor, seed=seed), graph)
+    return _tree_by("faststep", given, seed=given.seed)
 
 
-def _tree_by(method: str, forest_of: Callable[[Graph], Forest], source: Any) -> Tree:
+def _tree_by(method: str, given: InMemory, **more: Any) -> Tree:
     """Run a method that gives a tree for each component, if the graph is within its limit."""
-    graph = as_graph(source)
+    graph = graph_of(given)
     require_within_limit(method, graph.connected_nodes, graph.edges)
-    forest = forest_of(graph.with_long_indices())
+    finish = pkgutil.resolve_name(f"hclust.methods.{METHODS[method].finish}")
+    forest = finish(graph.with_long_indices(), **more)
     return as_tree(Dendrogram.from_forest(forest, graph.volume, graph.ids))
+
+
+def graph_of(given: InMemory, are_scores: bool = False) -> Graph:
+    backend = LocalBackend()
+    return read_graph(backend.reader, plan_of_query(backend), given, are_scores)
+
+
+def _by_levels(graph: Graph, given: Moving, **more: Any) -> Tree:
+    return as_tree(ArrayHierarchy(graph, given.part(ClusterOptions, **more)).tree())
+
+
+def _searched(method: str, given: Searching) -> Tree:
+    options = given.part(ClusterOptions, method=method)
+    return as_tree(ArrayLadder(graph_of(given), options, cast(Any, given.previous)).tree())

@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.api.calls import public
+from hclust.api.calls import taking
+from hclust.api.methods import graph_of
 from hclust.api.tree import Tree
 from hclust.errors import InputError
 from hclust.kernels.arrays import Flags, Floats, Ints, rows_of
-from hclust.kernels.faststep import fit
+from hclust.kernels.faststep import TAU, fit
 from hclust.kernels.hashing import salt_of
-from hclust.kernels.staircases import TAU
-from hclust.methods.finishes import FEWEST_PARTNERS, SWEEPS
+from hclust.methods.finishes import FEWEST_PARTNERS
 from hclust.methods.orders import layered_order, turn_merges
-from hclust.options.aliases import Codes, GraphLike
-from hclust.options.declaring import whole, wrong_kind
-from hclust.options.methods import require_small_factorisation
-from hclust.reading.graphs import as_graph
+from hclust.options.clustering import require_small_factorisation
+from hclust.options.declaring import wrong_kind
+from hclust.options.in_memory import Factorise, Layering, Ordered
 
 
 class Factors(NamedTuple):
@@ -45,10 +44,8 @@ class Factors(NamedTuple):
         ]
 
 
-@public
-def factorise(
-    graph: GraphLike, rank: int, *, sweeps: int = SWEEPS, seed: int = 0, accept: Codes = ()
-) -> Factors:
+@taking(Factorise)
+def factorise(given: Factorise) -> Factors:
     """Find `rank` non-negative factors whose thresholded product is near the adjacency matrix.
 
     Weights and loops are ignored. A sweep takes time in proportion to the edges, and to the
@@ -56,31 +53,22 @@ def factorise(
 
     Araujo, Ribeiro and Faloutsos, "FastStep: Scalable Boolean Matrix Decomposition", 2016.
 
-    Args:
-        rank: How many factors, and so communities, to find.
-        sweeps: How often to go over all nodes.
-
     Examples:
         >>> import networkx as nx
         >>> sorted(map(sorted, factorise(nx.barbell_graph(5, 0), rank=2).communities))
         [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9]]
     """
-    whole(1).checked("rank", rank)
-    whole(1).checked("sweeps", sweeps)
-    whole().checked("seed", seed)
-    loaded = as_graph(graph).with_long_indices()
-    n = len(loaded.ids)
-    require_small_factorisation(rank, n, loaded.edges)
+    graph = graph_of(given).with_long_indices()
+    n = len(graph.ids)
+    require_small_factorisation(given.rank, n, graph.edges)
     # Without a sample, cells past the cap cost nothing, and factors that cover all nodes win.
-    partners = min(max(2 * loaded.edges // n, FEWEST_PARTNERS), n // 2)
-    factors = fit(loaded.adjacency, int(rank), partners, int(sweeps), salt_of(seed))
-    return Factors(factors.T, loaded.ids)
+    partners = min(max(2 * graph.edges // n, FEWEST_PARTNERS), n // 2)
+    factors = fit(graph.adjacency, given.rank, partners, given.sweeps, salt_of(given.seed))
+    return Factors(factors.T, graph.ids)
 
 
-@public
-def llp_order(
-    graph: GraphLike, *, seed: int = 0, threads: int | None = None, accept: Codes = ()
-) -> Ints:
+@taking(Layering)
+def llp_order(given: Layering) -> Ints:
     """A position for each row, such that clusters at many scales lie together.
 
     The absolute Potts model runs afresh for twelve values of gamma, each on a thread, and the
@@ -89,9 +77,6 @@ def llp_order(
 
     Boldi, Rosa, Santini and Vigna, "Layered Label Propagation", 2011.
 
-    Args:
-        threads: By default, one for each core.
-
     Examples:
         >>> import networkx as nx
         >>> triangles = nx.empty_graph(6)
@@ -99,18 +84,12 @@ def llp_order(
         >>> sorted(llp_order(triangles)[::2].tolist()) in ([0, 1, 2], [3, 4, 5])
         True
     """
-    whole().checked("seed", seed)
-    if threads is not None:
-        whole(1).checked("threads", threads)
-    return layered_order(as_graph(graph), seed, threads)
+    return layered_order(graph_of(given), given.seed, given.threads)
 
 
-@public
-def tree_order(tree: Tree, graph: GraphLike, *, accept: Codes = ()) -> Ints:
+@taking(Ordered)
+def tree_order(given: Ordered) -> Ints:
     """A position for each row of the graph, such that every cluster of its tree is a range.
-
-    Args:
-        tree: The tree of this graph.
 
     Examples:
         >>> import hclust, networkx as nx
@@ -120,17 +99,17 @@ def tree_order(tree: Tree, graph: GraphLike, *, accept: Codes = ()) -> Ints:
         >>> abs(positions[0] - positions[2]), abs(positions[1] - positions[3])
         (1, 1)
     """
-    if not isinstance(tree, Tree):
+    if not isinstance(tree := given.tree, Tree):
         raise wrong_kind("tree", "a Tree", tree, "hclust.read_tree opens a stored result.")
-    loaded, n = as_graph(graph), len(tree)
+    graph, n = graph_of(given), len(tree)
     leaves = tree.leaves
-    if tree.ids != loaded.ids:
+    if tree.ids != graph.ids:
         leaf_of = dict(zip(tree.ids, leaves.tolist(), strict=True))
-        if leaf_of.keys() != set(loaded.ids):
+        if leaf_of.keys() != set(graph.ids):
             raise InputError("The tree has other nodes than this graph. Give its own graph.")
-        leaves = np.array([leaf_of[node] for node in loaded.ids])
+        leaves = np.array([leaf_of[node] for node in graph.ids])
     renamed = np.concatenate([tree.leaves, np.arange(n, 2 * n - 1)])
     children = renamed[tree.merges.left], renamed[tree.merges.right]
-    members = leaves[rows_of(loaded.adjacency.offsets)]
-    holders = leaves[loaded.adjacency.neighbours]
+    members = leaves[rows_of(graph.adjacency.offsets)]
+    holders = leaves[graph.adjacency.neighbours]
     return turn_merges(n, *children, tree.first[n:], members, holders)[leaves]

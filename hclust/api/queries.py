@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from hclust.api.calls import backend_for, taking
 from hclust.commands import describe as describing
 from hclust.commands import evaluate as scoring
-from hclust.commands.common import opened_tree
-from hclust.commands.report import write_page
+from hclust.commands.backend import opened_tree
+from hclust.commands.describe import write_page
 from hclust.options.commands import Compare, Describe, Evaluate, Explain, Report
 from hclust.reading.columns.ids import id_as_text
 from hclust.tree.dendrogram import Dendrogram

@@ -16,11 +16,10 @@ from hclust.commands.backend import Backend
 from hclust.commands.cut import cut_of
 from hclust.engine.queries.cut import cut_table
 from hclust.errors import InputError
-from hclust.local.backend import LocalBackend
-from hclust.options.aliases import PathLike, Session
+from hclust.local.runner import LocalBackend
 from hclust.options.clustering import ClusterOptions
 from hclust.options.commands import Assign, Cluster, Cutting, OnGraph, Reorder
-from hclust.options.declaring import PATH, path_of, wrong_kind
+from hclust.options.declaring import PATH, PathLike, Session, path_of, wrong_kind
 from hclust.options.rules import CutRule, Shape
 from hclust.reading.frames import as_frame, is_graph_frame, library_of
 from hclust.reading.trees import dendrogram_of

@@ -8,12 +8,12 @@ import numpy as np
 
 from hclust.api import queries
 from hclust.api.calls import backend_for, public, taking
-from hclust.commands.common import plan_of_query
+from hclust.commands.backend import plan_of_query
 from hclust.commands.cut import cut_of
 from hclust.engine.queries.cut import cut_by, labels_by_leaf
 from hclust.engine.queries.merges import Jump, widest
 from hclust.kernels.arrays import Floats, Ints, places_in, sum_by
-from hclust.local.backend import LocalBackend
+from hclust.local.runner import LocalBackend
 from hclust.options.commands import Cutting
 from hclust.options.declaring import whole
 from hclust.options.rules import CutRule

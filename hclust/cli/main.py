@@ -1,15 +1,17 @@
-"""Pick the command, run it, and turn its outcome into an exit status.
+"""Pick the command, show its log on standard error, and turn its outcome into an exit status.
 
 Command modules import Spark and numba only when they run, so that `--help` is instant.
 """
 
 import gc
+import logging
 import os
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TextIO
 
-from hclust.cli.console import console
 from hclust.cli.parser import build_parser
 from hclust.cli.running import run_command
 from hclust.errors import log, log_warning, warnings_to
@@ -18,6 +20,8 @@ from hclust.spark.launch.settings import SHELL
 from hclust.storage.uri import secrets_in
 
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
+BAR_FORMAT = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
 
 
 def main(
@@ -58,3 +62,90 @@ def main_of_script(words: list[str], has_spark: bool) -> int:
         os.environ["PYSPARK_SUBMIT_ARGS"] = shlex.join([*options, SHELL])
     named_by = "spark-submit.sh found Java or a Spark" if has_spark else None
     return main_of_process(words[:end], named_by)
+
+
+class ProgressHandler(logging.Handler):
+    """Prints every record above a bar that follows their `progress`: (description, done, total)."""
+
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self._stream = stream
+        self._bar: Any = None
+        self._description: str | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            if self._bar is not None:
+                self._bar.clear()
+            print(self.format(record), file=self._stream, flush=True)
+            progress = getattr(record, "progress", None)
+            if progress is not None:
+                self._advance(*progress)
+            elif record.levelno >= logging.ERROR or getattr(record, "final", False):
+                self._remove_bar()
+            if self._bar is not None:
+                self._bar.refresh()
+        except Exception:
+            self.handleError(record)
+
+    def close(self) -> None:
+        self._remove_bar()
+        super().close()
+
+    def _advance(self, description: str, done: int, total: int) -> None:
+        from tqdm import tqdm
+
+        if description != self._description or done >= total:
+            self._remove_bar()
+        if done >= total:
+            return
+        if self._bar is None:
+            self._description = description
+            self._bar = tqdm(
+                desc=description,
+                total=total,
+                file=self._stream,
+                leave=False,
+                dynamic_ncols=True,
+                bar_format=BAR_FORMAT,
+            )
+        self._bar.n, self._bar.total = done, total
+
+    def _remove_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = self._description = None
+
+
+class _Discreet(logging.Formatter):
+    """Spark's and Hadoop's own errors repeat a whole URL, with its password."""
+
+    def __init__(self, secrets: Iterable[str]) -> None:
+        super().__init__()
+        self._secrets = sorted(filter(None, secrets), key=len, reverse=True)
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = super().format(record)
+        for secret in self._secrets:
+            text = text.replace(secret, "...")
+        return text
+
+
+@contextmanager
+def console(secrets: Iterable[str] = ()) -> Iterator[None]:
+    """Send hclust's log to standard error for the length of a command, without these texts."""
+    log = logging.getLogger("hclust")
+    stream = sys.stderr
+    handler = ProgressHandler(stream) if stream.isatty() else logging.StreamHandler(stream)
+    handler.setFormatter(_Discreet(secrets))
+    level, propagate = log.level, log.propagate
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        handler.close()
+        log.setLevel(level)
+        log.propagate = propagate

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import tomli
 
 from hclust import __version__
-from hclust.errors import InputError
+from hclust.errors import InputError, Option, flag, spelled
 from hclust.options.commands import (
     Assign,
     ClusterOrDryRun,
@@ -40,7 +40,6 @@ from hclust.options.declaring import (
 from hclust.options.models import MODELS
 from hclust.options.rules import clash
 from hclust.samples import LES_MISERABLES
-from hclust.spelling import Option, flag, spelled
 
 
 @dataclass(frozen=True, kw_only=True)

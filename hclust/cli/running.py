@@ -16,14 +16,14 @@ from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING
 
+from hclust.budgets import freed_memory_kept
 from hclust.cli.parser import Launching, options_in
 from hclust.errors import InputError, judge_by, log
 from hclust.local.choice import choose_runner, running_session
-from hclust.machine import freed_memory_kept
 from hclust.options.commands import Cluster, Command, Pack
+from hclust.spark.failures import require_java
 from hclust.spark.launch import settings, submit
-from hclust.spark.launch.java import require_java
-from hclust.storage.rereading import on_whole_results
+from hclust.storage.stored import on_whole_results
 
 if TYPE_CHECKING:
     from hclust.commands.backend import Backend
@@ -54,7 +54,7 @@ def run_command(
     named = "--master is given" if spark.master else spark.remote and "--remote is given"
     with ExitStack() as stack:
         if choose_runner(command.runner, needs, named or named_by) == "local":
-            from hclust.local.backend import LocalBackend
+            from hclust.local.runner import LocalBackend
 
             stack.enter_context(_stopped_by_signals(lambda: None))
             if owns_process:

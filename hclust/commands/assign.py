@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from hclust.commands.backend import Backend
-from hclust.commands.common import announce, commit, output_of, plan_for, read_edges
+from hclust.commands.backend import Backend, announce, commit, output_of, plan_for, read_edges
 from hclust.engine.pipeline import build_graph
 from hclust.engine.queries import assign as query
 from hclust.errors import NoRowsError, log

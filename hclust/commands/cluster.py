@@ -9,16 +9,17 @@ from importlib import metadata
 from typing import Any
 
 from hclust import __version__
-from hclust.commands.backend import Backend
-from hclust.commands.checkpoint import as_checkpoint, require_same_options, restored
-from hclust.commands.common import output_of, plan_for, read_edges, warn_of_many_blocks
+from hclust.commands.backend import Backend, output_of, plan_for, read_edges, warn_of_many_blocks
 from hclust.commands.dry_run import dry_run
 from hclust.commands.previous import (
+    as_checkpoint,
     digest_of,
     digest_of_run,
     open_previous,
     repeats,
     require_same_ids,
+    require_same_options,
+    restored,
     succession,
 )
 from hclust.engine.levels.hierarchy import Progress
@@ -33,8 +34,7 @@ from hclust.reading.clusterings import TableReader
 from hclust.reading.edges import read_input
 from hclust.reading.rows import CheckedInput, Input
 from hclust.reading.trees import stored_tree
-from hclust.storage.checksums import checksums_of, is_sealed, sealed
-from hclust.storage.manifests import CHANGES, RESULT
+from hclust.storage.manifests import CHANGES, RESULT, checksums_of, is_sealed, sealed
 from hclust.storage.output import Output
 from hclust.storage.stored import FORMAT
 from hclust.storage.uri import shown

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from hclust.commands.backend import Backend
-from hclust.commands.common import announce, commit, opened_tree, output_of
+from hclust.commands.backend import Backend, announce, commit, opened_tree, output_of
 from hclust.commands.previous import (
     check_new_labels,
     digest_of_run,

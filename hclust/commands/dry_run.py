@@ -4,16 +4,14 @@ import math
 from typing import Any, NamedTuple
 
 from hclust.budgets import ID_BYTES, MIB, memory_mib
-from hclust.commands.backend import Backend
-from hclust.commands.common import plan_for, read_edges
+from hclust.commands.backend import Backend, plan_for, read_edges
 from hclust.commands.previous import open_previous
 from hclust.engine.levels.propagate import end_of_round
 from hclust.engine.pipeline import build_graph
 from hclust.errors import recorded_warnings
-from hclust.options.clustering import ClusterOptions
+from hclust.options.clustering import ClusterOptions, bytes_beyond_paris
 from hclust.options.commands import Cluster
 from hclust.options.declaring import path_of
-from hclust.options.methods import bytes_beyond_paris
 from hclust.reading.checks.hubs import check_hubs
 from hclust.reading.checks.scored_pairs import with_choices
 from hclust.reading.clusterings import TableReader

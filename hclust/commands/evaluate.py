@@ -3,22 +3,20 @@
 from dataclasses import replace
 from typing import Any
 
-from hclust.commands.backend import Backend
-from hclust.commands.common import opened_tree, plan_of_query
+from hclust.commands.backend import Backend, opened_tree, plan_of_query
 from hclust.engine.queries.agreement import agreement_of, scores_over_pairs
 from hclust.engine.queries.cut import cut_by, cut_table
 from hclust.engine.queries.join import GIVEN, Listed, check_matches, side_of_tree
 from hclust.engine.queries.merges import modularity_of
 from hclust.engine.queries.outline import Outline
 from hclust.engine.queries.stored_tree import StoredTree
-from hclust.errors import Doubt, InputError
+from hclust.errors import Doubt, InputError, flag
 from hclust.options.commands import Compare, Evaluate
 from hclust.options.rules import NO_RULE, CutRule
 from hclust.reading.clusterings import LABELLED_PAIRS, TableReader
 from hclust.reading.columns.choice import NoSuchColumnError
 from hclust.reading.columns.guess import SHORT_TABLE
 from hclust.reading.memberships import is_in_turn, settled
-from hclust.spelling import flag
 from hclust.tree.dendrogram import Dendrogram
 
 

@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.commands.backend import Backend
-from hclust.commands.common import announce, output_of
-from hclust.engine.messages import Inbox, scatter
+from hclust.commands.backend import Backend, announce, output_of
+from hclust.engine.messages import Inbox, scatter, step
 from hclust.engine.runner import DriverMessages, Partitioning, ResultTable
-from hclust.engine.steps import step
 from hclust.kernels.arrays import Ints
 from hclust.methods.random_graphs import generator, sampler, shuffled
 from hclust.options.commands import Generate

@@ -16,14 +16,13 @@ import pyarrow as pa
 
 from hclust.engine.buffers import Routes
 from hclust.engine.ids import Keying, Names, unpack_strings
-from hclust.engine.messages import Inbox, Outbox, require_whole
+from hclust.engine.messages import Inbox, Messages, Outbox, require_whole, step
 from hclust.engine.runner import Partitioning, Runner
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of
 from hclust.kernels.grouping import follow_deltas, rows_by_block
 from hclust.kernels.hashing import unscramble
 from hclust.kernels.heights import Groups
-from hclust.methods.objective import Totals
+from hclust.methods.graph import Totals
 
 # Of a weight's 52 bits of fraction, votes see six. That leaves each superstep a third of the bytes
 # to copy, and labels cannot chase each other for ever up a gentle slope of weights.

@@ -26,15 +26,16 @@ from hclust.engine.messages import (
     DRIVER,
     Inbox,
     Message,
+    Messages,
     Outbox,
     one_row,
     require_whole,
     routes_to,
     scatter,
+    step,
     take,
 )
 from hclust.engine.runner import Partitioning, Runner
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import (
     Adjacency,
     Flags,
@@ -48,10 +49,8 @@ from hclust.kernels.arrays import (
 from hclust.kernels.grouping import compress, rank, sort_order
 from hclust.kernels.hashing import salt_of
 from hclust.kernels.heights import Groups, summarised
-from hclust.methods.graph import require_finite_volume
-from hclust.methods.objective import Objective, Totals
-from hclust.tree.floor import HeaviestEdges, floor_of, heaviest_edges
-from hclust.tree.rules import squared_shares
+from hclust.methods.graph import Objective, Totals, require_finite_volume
+from hclust.tree.rules import HeaviestEdges, floor_of, heaviest_edges, squared_shares
 
 # Up to this many blocks, they are kept small enough to give every core some work.
 BLOCKS_FOR_PARALLELISM = 32

@@ -13,8 +13,7 @@ import pyarrow as pa
 from hclust.engine.buffers import IN_ORDER
 from hclust.engine.messages import DRIVER, Inbox, Outbox, routes_to, scatter
 from hclust.kernels.arrays import Bytes, Ints, offsets_of, places_in
-from hclust.kernels.hashing import scramble
-from hclust.kernels.texts import first_of_keys, hash_texts
+from hclust.kernels.hashing import first_of_keys, hash_texts, scramble
 
 
 class Texts(NamedTuple):

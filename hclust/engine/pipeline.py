@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -14,26 +15,29 @@ from hclust.engine.build import (
     choose_partitioning,
     same_both_ways,
 )
-from hclust.engine.finish.number import number_leaves
-from hclust.engine.finish.own_cut import own_cut, with_earlier_labels
+from hclust.engine.finish.number import Places, finish_on_driver, number_leaves
 from hclust.engine.finish.rank import rank_merges
 from hclust.engine.finish.result_tables import BuiltTree
-from hclust.engine.finish.top import finish_on_driver
 from hclust.engine.ids import Texts
 from hclust.engine.levels.hierarchy import BlockHierarchy, Progress, add_levels
 from hclust.engine.levels.leiden import LeidenHierarchy
 from hclust.engine.levels.safe import SafeHierarchy, guarantee
-from hclust.engine.levels.warm_start import warm_start
+from hclust.engine.levels.warm_start import Departures, EarlierLabels, WarmStart, warm_start
+from hclust.engine.messages import Inbox, Outbox, require_whole, scatter, step, take
 from hclust.engine.plan import SMALL_ENTRIES, Plan
-from hclust.engine.queries.kept_labels import changes_table
+from hclust.engine.queries.cut import cut_by
+from hclust.engine.queries.join import Matched, Unmatched, send_counts
+from hclust.engine.queries.kept_labels import OldLabels, changes_table, keep_labels
+from hclust.engine.queries.labelling import Cut
+from hclust.engine.queries.merges import modularity_of
 from hclust.engine.queries.stored_tree import StoredTree
-from hclust.engine.runner import ResultTable
-from hclust.errors import InputError, log
-from hclust.options.methods import Level, require_within_limit
+from hclust.engine.runner import LeafRanges, Partitioning, ResultTable
+from hclust.errors import InputError, flag, log
+from hclust.methods.leiden_moves import NEW
+from hclust.options.clustering import Finding, require_within_limit
 from hclust.options.rules import NO_RULE, CutRule
-from hclust.spelling import flag
 
-HIERARCHIES = {Level.VOTE: BlockHierarchy, Level.SEARCH: LeidenHierarchy}
+HIERARCHIES = {Finding.VOTE: BlockHierarchy, Finding.SEARCH: LeidenHierarchy}
 
 
 def build_graph(plan: Plan, packed: PackedInput, weigh: Weighing = same_both_ways) -> Progress:
@@ -125,3 +129,32 @@ def _require_room(plan: Plan, graph: BlockGraph) -> None:
             f"{flag('method', 'hybrid')}, which takes any size, or raise {flag('driver_edges')} "
             "and the driver's memory."
         )
+
+
+def own_cut(tree: BuiltTree, rule: CutRule) -> Cut:
+    """Its figures have the modularity."""
+    if not (rule.given or tree.shape.by_size):
+        return tree.best_cut._replace(figures={"modularity": tree.ranking.modularity})
+    cut = cut_by(tree, rule if rule.given else tree.shape.stable_cut)
+    return cut._replace(figures={**cut.figures, "modularity": modularity_of(tree, cut)})
+
+
+def with_earlier_labels(tree: BuiltTree, cut: Cut, warm: WarmStart) -> tuple[Cut, OldLabels]:
+    """Its figures gain the manifest's `changes`."""
+    runner, ranges, sources = tree.plan.runner, tree.ranges, (warm.messages, *tree.numbering.leaves)
+    old = runner.run(partial(_send_earlier_labels, ranges, warm.wide), warm.wide, *sources)
+    earlier = OldLabels(old, warm.wide, warm.next_label)
+    cut, changes = keep_labels(runner, ranges, cut, earlier)
+    moved = warm.common - changes.pop("unmoved_nodes")
+    nodes = {"new_nodes": ranges.nodes - warm.common, "gone_nodes": warm.gone, "moved_nodes": moved}
+    return cut._replace(figures={**cut.figures, "changes": nodes | changes}), earlier
+
+
+@step(reads=[EarlierLabels, Departures], gathers=[Places], writes=[Matched, Unmatched])
+def _send_earlier_labels(ranges: LeafRanges, owners: Partitioning, inbox: Inbox) -> Outbox:
+    places, old = inbox.read(Places), inbox.read(EarlierLabels).label
+    require_whole(len(places.root) == len(old), "the earlier labels")
+    leaves = Matched(places.first, old[places.root])
+    present = take(leaves, leaves.second != NEW)
+    yield from scatter(ranges.of(present.first), present)
+    yield from send_counts(owners, inbox.read(Departures).label, Unmatched)

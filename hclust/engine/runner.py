@@ -1,7 +1,8 @@
-"""What runs steps. This one runs them in turn in this process, and the others extend it."""
+"""What runs steps, and how work is spread. This runner runs them in turn; the others extend it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -11,18 +12,26 @@ import pyarrow as pa
 from hclust.engine.buffers import Buffer, RecordType, addresses_in, divided, merged
 from hclust.engine.messages import (
     DRIVER,
+    Contents,
     Inbox,
     Message,
+    Messages,
+    Outbox,
     Outcome,
+    Record,
     Step,
     called,
     deliver,
     inboxes_in,
     is_report,
+    names_of,
     packed,
+    require_whole,
+    scatter,
+    take,
+    wired,
 )
-from hclust.engine.steps import Contents, Messages, names_of, wired
-from hclust.kernels.arrays import Ints
+from hclust.kernels.arrays import Ints, places_in
 from hclust.scans import Batches
 
 # Addresses share a task, to keep the buffers few, once there are this many tasks of this size.
@@ -167,3 +176,40 @@ class Runner:
     def map(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterable[Outcome]:
         """How this process gets through its tasks. The outcomes keep the order of the items."""
         return map(task, items)
+
+
+@dataclass(frozen=True)
+class LeafRanges:
+    spread: Partitioning
+    nodes: int
+
+    @property
+    def length(self) -> int:
+        return -(-self.nodes // self.spread.blocks)
+
+    @property
+    def count(self) -> int:
+        return -(-self.nodes // self.length)
+
+    def of(self, leaves: Ints) -> Ints:
+        return leaves // self.length
+
+    def span(self, address: int) -> tuple[int, int]:
+        return address * self.length, min((address + 1) * self.length, self.nodes)
+
+    def calls(self, kind: RecordType) -> DriverMessages:
+        """An empty record for every range, since steps run only where there are messages."""
+        return DriverMessages.of((address, Inbox(0).read(kind)) for address in range(self.count))
+
+    def scatter_with_the_one_before(self, places: Ints, record: Any, end: int) -> Outbox:
+        """Each range gets the rows at its places, and the one just before. None is at `end`."""
+        last = np.flatnonzero(((places + 1) % self.length == 0) & (places + 1 < end))
+        addresses = self.of(np.append(places, places[last] + 1))
+        return scatter(addresses, take(record, np.append(np.arange(len(places)), last)))
+
+    def in_order(self, address: int, record: Record) -> Record:
+        """By leaf, what a range has received in that way of every leaf."""
+        start, end = self.span(address)
+        start = max(start - 1, 0)
+        require_whole(len(record[0]) == end - start, "the leaves")
+        return take(record, places_in(record[0] - start))

@@ -8,8 +8,8 @@ import os
 import subprocess
 import sys
 
+from hclust.budgets import this_machine
 from hclust.kernels.jit import cache_folder
-from hclust.machine import this_machine
 
 _PROGRAM = """
 import numpy as np

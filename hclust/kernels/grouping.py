@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of
-from hclust.kernels.bits import ones_in, unsigned
 from hclust.kernels.hashing import mix
+from hclust.kernels.intrinsics import AHEAD, ones_in, prefetch, unsigned
 from hclust.kernels.jit import helper, kernel
-from hclust.kernels.prefetch import AHEAD, prefetch
 
 DIGIT_BITS, POSITION_BITS = 11, 31
 DIGIT_MASK = 2**DIGIT_BITS - 1

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hclust.kernels.arrays import Floats, Ints
-from hclust.kernels.bits import unsigned
+from hclust.kernels.intrinsics import unsigned
 from hclust.kernels.jit import inlined, kernel
 
 UNIT_CODE = 64

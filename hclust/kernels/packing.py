@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hclust.kernels.arrays import Bytes, Ints, offsets_of
-from hclust.kernels.bits import (
+from hclust.kernels.intrinsics import (
     IS_LITTLE_ENDIAN,
     leading_zeros,
     trailing_zeros,

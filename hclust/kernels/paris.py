@@ -7,12 +7,11 @@ import numpy as np
 
 from hclust.kernels.ahead import wait_for_paris
 from hclust.kernels.arrays import Adjacency, Flags, Floats
-from hclust.kernels.borrowing import borrowed
 from hclust.kernels.forest import Forest
 from hclust.kernels.hubs import NO_LINK, Links, absorb, demote, nearest_to_hub, promote, redirect
+from hclust.kernels.intrinsics import borrowed, prefetch
 from hclust.kernels.jit import inlined, kernel
 from hclust.kernels.pool import Pool, append_list, new_pool, scan
-from hclust.kernels.prefetch import prefetch
 from hclust.kernels.ties import (
     EXACT_BITS,
     FOR_GOOD,

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hclust.kernels.arrays import Adjacency, Floats
-from hclust.kernels.bits import unsigned
+from hclust.kernels.intrinsics import prefetch, unsigned
 from hclust.kernels.jit import helper, inlined
-from hclust.kernels.prefetch import prefetch
 
 # What a scan needs of each neighbour, side by side. Between scans every summed is 0.
 NODE = np.dtype([("parent", "i4"), ("summed", "f8"), ("volume", "f8")], align=True)

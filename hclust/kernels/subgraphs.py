@@ -1,12 +1,11 @@
-"""The graphs that a labelling leaves: inside its labels, and between them."""
+"""What a graph's neighbourhoods give: its parts under a labelling, and topological overlap."""
 
 import numpy as np
 
 from hclust.kernels.arrays import Adjacency, Floats, Ints, places_in
-from hclust.kernels.bits import unsigned
 from hclust.kernels.grouping import group_order
+from hclust.kernels.intrinsics import prefetch_rows, unsigned
 from hclust.kernels.jit import kernel
-from hclust.kernels.prefetch import prefetch_rows
 
 
 def edges_inside(graph: Adjacency, labels: Ints) -> Adjacency:
@@ -88,3 +87,24 @@ def components_of(graph: Adjacency) -> Ints:
                     top += 1
         count += 1
     return component
+
+
+@kernel
+def fill_overlap_distances(graph: Adjacency, distances: Floats) -> None:
+    """One minus the overlap of every pair, in SciPy's condensed order. Rows must be rising."""
+    offsets, neighbours, _ = graph
+    n, degree = len(offsets) - 1, offsets[1:] - offsets[:-1]
+    # Where each node's neighbours above the node at hand begin.
+    above = offsets[:-1].copy()
+    common, is_edge, pair = np.zeros(n, np.int32), np.zeros(n, np.int32), 0
+    for u in range(n):
+        for between in neighbours[offsets[u] : offsets[u + 1]]:
+            is_edge[between] = 1
+            above[between] += 1
+            for v in neighbours[above[between] : offsets[between + 1]]:
+                common[v] += 1
+        for v in range(u + 1, n):
+            most = min(degree[u], degree[v]) + 1 - is_edge[v]
+            distances[pair] = 1 - (common[v] + is_edge[v]) / most
+            common[v] = is_edge[v] = 0
+            pair += 1

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hclust.kernels.arrays import Floats, Ints
+from hclust.kernels.arrays import Adjacency, Floats, Ints
 from hclust.kernels.hubs import NO_LINK, Links, pair
-from hclust.kernels.jit import helper, inlined
+from hclust.kernels.intrinsics import unsigned
+from hclust.kernels.jit import helper, inlined, kernel
 from hclust.kernels.pool import Pool, find
 
 # Of a float's 52 bits of fraction. These are ten digits, far above what a sum's rounding reaches.
@@ -27,6 +28,8 @@ MARGIN = 1 - 1e-9
 FOR_GOOD = 2**31 - 1
 # Each merge of a hub reads all its ties, so this bounds the work for a star of them.
 LARGEST_HUB, MANY_TIES = 1024, 128
+
+NONE = -1
 
 
 class Ties(NamedTuple):
@@ -95,3 +98,40 @@ def _next_in_heap(at: int, descends: bool, length: int) -> int:
     while at and (at % 2 == 0 or at + 1 == length):
         at = (at - 1) // 2
     return at + 1 if at else length
+
+
+@kernel
+def nearest_of_rows(
+    graph: Adjacency, size: Ints, tag: Ints, their_size: Ints, their_tag: Ints, floor: float
+) -> Ints:
+    """In the order of `ties`; NONE for a row that has no similarity of the floor or more."""
+    nearest = np.full(len(size), NONE)
+    for row in range(len(size)):
+        top, first = 0.0, (2**63 - 1, 0)
+        for entry in range(graph.offsets[row], graph.offsets[row + 1]):
+            pairs = float(size[row]) * their_size[unsigned(graph.neighbours[entry])]
+            top = max(top, graph.weights[entry] / pairs)
+        least = band_floor(top, EXACT_BITS)
+        for entry in range(graph.offsets[row], graph.offsets[row + 1] if top >= floor else 0):
+            other = graph.neighbours[entry]
+            if graph.weights[entry] >= least * (float(size[row]) * their_size[other]):
+                order = their_size[other], tag[row] + their_tag[other]
+                if order < first:
+                    nearest[row], first = other, order
+    return nearest
+
+
+@kernel
+def spread(
+    graph: Adjacency, nearest: Ints, labels: Ints, theirs: Ints, their_size: Ints, share: float
+) -> None:
+    """Each row with a nearest takes the least label along edges of this share of its strongest."""
+    for row in range(len(labels)):
+        start, top = graph.offsets[row], 0.0
+        end = start if nearest[row] == NONE else graph.offsets[row + 1]
+        for entry in range(start, end):
+            top = max(top, graph.weights[entry] / their_size[unsigned(graph.neighbours[entry])])
+        for entry in range(start, end):
+            other = unsigned(graph.neighbours[entry])
+            if graph.weights[entry] >= share * top * their_size[other]:
+                labels[row] = min(labels[row], theirs[other])

@@ -4,9 +4,8 @@ import os
 import sys
 from typing import Any
 
-from hclust.errors import NeedsSparkError, log
+from hclust.errors import NeedsSparkError, log, spelled
 from hclust.options.commands import Needs
-from hclust.spelling import spelled
 
 SPARK_VARIABLES = (
     "PYSPARK_GATEWAY_PORT",

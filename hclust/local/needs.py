@@ -11,22 +11,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hclust.budgets import DRIVER_PYTHON_BYTES, ID_BYTES, PYTHON_AT_REST, TASK_PYTHON_BYTES, Memory
-from hclust.errors import InputError
-from hclust.local.columnar import batches_of, opened
-from hclust.machine import this_machine
+from hclust.budgets import (
+    DRIVER_PYTHON_BYTES,
+    ID_BYTES,
+    PYTHON_AT_REST,
+    TASK_PYTHON_BYTES,
+    Memory,
+    this_machine,
+)
+from hclust.errors import InputError, flag
+from hclust.local.reader import batches_of, opened
 from hclust.options.declaring import path_of
 from hclust.options.reading import OUR_FORMATS
 from hclust.reading.formats.detection import columnar_format
 from hclust.reading.frames import INTEGER, TEXT, Field, field_of, library_of
 from hclust.reading.text.head import MOST_BYTES, Start, unpacked
-from hclust.spelling import flag
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry
-from hclust.storage.listing import list_files
+from hclust.storage.listing import list_files, table_format
 from hclust.storage.manifests import MANIFEST
 from hclust.storage.parquet import id_bytes
-from hclust.storage.table_logs import table_format
 from hclust.storage.uri import Uri, shown
 
 # The peak for a row of input if it brings two new nodes, and if it brings hardly any; for a node

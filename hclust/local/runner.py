@@ -1,6 +1,7 @@
-"""Steps on a pool of threads. The kernels, NumPy and Arrow all let go of the interpreter's lock."""
+"""The local runner's backend: steps on a pool of threads, which the kernels leave free to run."""
 
 import json
+import math
 import os
 import uuid
 from collections import deque
@@ -15,20 +16,25 @@ from typing import Any, cast
 import numpy as np
 import pyarrow as pa
 
-from hclust.commands.backend import JobRunner
+from hclust.budgets import Machine, Memory, this_machine
+from hclust.commands.backend import Backend, JobRunner
 from hclust.engine.buffers import IN_ORDER, Buffer
-from hclust.engine.messages import Outcome, Step
+from hclust.engine.messages import Contents, Messages, Outcome, Step
 from hclust.engine.runner import DriverMessages, Item, Partitioning, ResultTable, Runner, inboxes_of
-from hclust.engine.steps import Contents, Messages
 from hclust.errors import NeedsSparkError
-from hclust.machine import Machine
+from hclust.local.reader import ArrowReader
+from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Files
+from hclust.storage.parquet import read_folder
 from hclust.storage.uri import Uri
 
 # Past this share of the memory, stop before the system does it for us.
 MOST_MEMORY_SHARE = 0.9
 # On smaller blocks, threads would mostly wait for the interpreter's lock.
 LEAST_THREADED_ENTRIES = 2**15
+
+# What one step may leave in memory, for each edge of the driver's budget.
+SPILL_BYTES = 8
 
 
 def as_pandas(rows: pa.Table) -> Any:
@@ -125,3 +131,26 @@ class LocalRunner(JobRunner):
             used = (resident - of_files) * os.sysconf("SC_PAGE_SIZE")
             if used > MOST_MEMORY_SHARE * self._machine.memory:
                 raise NeedsSparkError("the graph has filled this machine's memory")
+
+
+class LocalBackend(Backend):
+    name = "local"
+    files: ArrowFiles
+
+    def __init__(self) -> None:
+        self.files, self._machine = ArrowFiles(), this_machine()
+        self.reader = ArrowReader(self.files)
+
+    @property
+    def memory(self) -> Memory:
+        return Memory.of(self._machine)
+
+    def runner(self, scratch: Uri | None, spills: bool = False) -> LocalRunner:
+        room = self.memory.driver_edges * SPILL_BYTES if spills else math.inf
+        return LocalRunner(self.files, self._machine, scratch, room)
+
+    def frame_of(self, folder: Uri) -> Any:
+        return as_pandas(read_folder(self.files, folder))
+
+    def graphframes_propagation(self) -> Callable[..., Any]:
+        raise NeedsSparkError("GraphFrames runs on Spark")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.errors import notify
+from hclust.errors import flag, notify
 from hclust.kernels.arrays import Adjacency, Floats, Ints, member_of, rows_of, sum_by
 from hclust.kernels.forest import Forest, renamed, roots_of, stacked
 from hclust.kernels.grouping import both_ways
@@ -17,7 +17,7 @@ from hclust.kernels.hashing import salt_of
 from hclust.kernels.rotations import rotated
 from hclust.kernels.subgraphs import between_labels, components_of, inside_labels, without_isolated
 from hclust.methods.finishes import by_paris
-from hclust.methods.graph import Graph
+from hclust.methods.graph import RISE, Graph, Objective
 from hclust.methods.leiden_moves import (
     LOWER_INERTIA,
     NEW,
@@ -26,8 +26,6 @@ from hclust.methods.leiden_moves import (
     mass_at,
     starting_labels,
 )
-from hclust.methods.objective import RISE, Objective
-from hclust.spelling import flag
 
 # Paris and rotations finish a cluster of this many nodes, and any at the last rung.
 FEW_NODES, MOST_RUNGS = 8, 24

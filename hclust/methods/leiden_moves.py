@@ -7,9 +7,8 @@ import numpy as np
 from hclust.kernels.arrays import Adjacency, Floats, Ints, sum_by
 from hclust.kernels.grouping import both_ways, rank
 from hclust.kernels.hashing import salt_of
-from hclust.kernels.refinement import refine
 from hclust.kernels.subgraphs import between_labels
-from hclust.kernels.votes import Moves
+from hclust.kernels.votes import Moves, refine
 from hclust.methods.voting import sweeps, turns
 
 MOST_ITERATIONS = 6

@@ -11,8 +11,7 @@ from hclust.kernels.bvgraph import log_gap_cost
 from hclust.kernels.forest import Forest, add_up
 from hclust.kernels.grouping import group_order, rank
 from hclust.kernels.hashing import salt_of
-from hclust.kernels.orient import Stretch, orient
-from hclust.kernels.potts import lists_in_order, potts_sweep
+from hclust.kernels.orders import Stretch, lists_in_order, orient, potts_sweep
 from hclust.methods.graph import Graph
 
 GAMMAS = (*(2.0**-power for power in range(11)), 0.0)

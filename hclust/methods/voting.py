@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hclust.errors import flag
 from hclust.kernels.arrays import Adjacency, Floats, Ints
 from hclust.kernels.grouping import group_order, rank
 from hclust.kernels.hashing import salt_of, scramble
 from hclust.kernels.votes import Moves, sweep
-from hclust.methods.objective import Objective
-from hclust.options.methods import Until
-from hclust.spelling import flag
+from hclust.methods.graph import Objective
+from hclust.options.clustering import Until
 
 MOST_SWEEPS = 100
 STRETCH = 4096

@@ -1,17 +1,137 @@
-"""Everything that decides the tree, apart from the graph."""
+"""Each method as an object, its limits, and all other options that decide the tree.
+
+Nothing else tests a method's name. This imports no kernel, so that options are checked at once.
+"""
 
 from copy import copy
 from dataclasses import dataclass
-from typing import get_args
+from enum import Enum, auto
+from typing import NamedTuple, get_args
 
-from hclust.errors import InputError, notify
-from hclust.options.aliases import DuplicateRule, Linkage, MethodName, PropagationName, VoteName
-from hclust.options.declaring import Options, one_of, option, real, whole
-from hclust.options.methods import FOR_GRAPHS, METHODS, Level, Method
-from hclust.spelling import flag
+from hclust.errors import InputError, flag, notify
+from hclust.options.declaring import (
+    DuplicateRule,
+    Linkage,
+    MethodName,
+    Options,
+    PropagationName,
+    VoteName,
+    one_of,
+    option,
+    real,
+    whole,
+)
+
+# The choices of `auto`.
+FOR_SCORED_PAIRS, FOR_GRAPHS = "average", "hybrid"
+
+MOST_NODES = {"ravasz": 20_000, "spectral": 20_000}
+MOST_EDGES = {"faststep": 10_000_000, "greedy-modularity": 10_000_000}
+# Each removal searches from every node.
+MOST_BETWEENNESS_WORK = 2 * 10**12
+MOST_FACTOR_ENTRIES = 20_000_000
+# The methods with a limit on nodes hold the distance of every pair twice.
+BYTES_A_PAIR = 17
+# For an edge and a node together, beyond what Paris needs.
+GREEDY_BYTES = 420
+
+_SCALES = "use a method that scales: hybrid, louvain or hlp."
 
 AUTO = "auto"
 DEFAULT_LINKAGE: Linkage = "average"
+
+
+class Finding(Enum):
+    """How a level finds its communities."""
+
+    VOTE = auto()
+    SEARCH = auto()
+
+
+class Until(Enum):
+    """When the levels end, once the graph fits the driver."""
+
+    FITS = auto()
+    NO_GAIN = auto()
+    COMPONENTS = auto()
+
+
+class Method(NamedTuple):
+    """`finish` names the function in `hclust.methods` that builds a tree for each component.
+
+    It gets a `Graph` whose volumes are the nodes' masses, and what it `takes`: `size`, `scale`,
+    `tag`, `floor` or options. With `by_size` a node's mass is its size and the scale is 1;
+    otherwise they are its volume and W. A method without a `level` needs the whole graph on the
+    driver. Under `by_size`, safe levels come before the method's own.
+    """
+
+    finish: str
+    takes: tuple[str, ...] = ()
+    level: Finding | None = None
+    vote: str | None = None
+    until: Until = Until.FITS
+    by_size: bool = False
+
+    @property
+    def takes_scores(self) -> bool:
+        """Whether it reads any weights as scores, which are not added up."""
+        return self.by_size and self.level is not Finding.SEARCH
+
+    @property
+    def may_skip_levels(self) -> bool:
+        """Whether a graph that fits the driver goes straight to the finish."""
+        return self.level is not Finding.SEARCH and self.until is Until.FITS
+
+
+_PARIS = Method("finishes.by_paris", ("scale",))
+_HYBRID = _PARIS._replace(level=Finding.VOTE, vote="modularity")
+_LEIDEN = Method("ladder.by_paris_and_rotations", ("size", "scale"), Finding.SEARCH, "modularity")
+
+METHODS = {
+    "hybrid": _HYBRID,
+    "leiden": _LEIDEN,
+    "average": _HYBRID._replace(finish="finishes.by_average", takes=("tag", "floor"), by_size=True),
+    "cpm": _LEIDEN._replace(by_size=True),
+    "hlp": _HYBRID._replace(vote="majority", until=Until.COMPONENTS),
+    "louvain": _HYBRID._replace(until=Until.NO_GAIN),
+    "paris": _PARIS,
+    "faststep": Method("finishes.split_by_factor", ("seed",)),
+    "ravasz": Method("finishes.merge_by_overlap", ("linkage",)),
+    "girvan-newman": Method("finishes.split_by_betweenness"),
+    "greedy-modularity": Method("finishes.merge_by_gain"),
+    "spectral": Method("finishes.merge_in_embedding"),
+}
+
+
+def require_within_limit(method: str, nodes: int, edges: int) -> None:
+    """`nodes` counts only those with edges."""
+    if nodes > MOST_NODES.get(method, nodes):
+        limit = f"{MOST_NODES[method]:,} nodes with edges"
+    elif edges > MOST_EDGES.get(method, edges):
+        limit = f"{MOST_EDGES[method]:,} edges"
+    elif method == "girvan-newman" and nodes * edges**2 > MOST_BETWEENNESS_WORK:
+        limit = f"{MOST_BETWEENNESS_WORK:.0e} for nodes x edges x edges"
+    else:
+        return
+    raise InputError(
+        f"{method} has a limit of {limit}; this graph has {nodes:,} nodes and {edges:,} edges. "
+        f"Take a part of it, or {_SCALES}"
+    )
+
+
+def bytes_beyond_paris(method: str, nodes: int, edges: int) -> int:
+    """The memory that the method needs at most, and that `--driver-edges` does not allow for."""
+    if method in MOST_NODES:
+        return BYTES_A_PAIR * nodes * nodes // 2
+    return GREEDY_BYTES * max(nodes, edges) if method == "greedy-modularity" else 0
+
+
+def require_small_factorisation(rank: int, nodes: int, edges: int) -> None:
+    if rank * max(nodes, edges) > MOST_FACTOR_ENTRIES:
+        raise InputError(
+            f"factorise has a limit of {MOST_FACTOR_ENTRIES:,} for the rank times the edges, or "
+            f"the nodes; this is {rank:,} times {max(nodes, edges):,}. Lower the rank, or {_SCALES}"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +183,7 @@ class ClusterOptions(Budgets):
                 f"{flag('vote')} do not apply. Leave them out, or use {flag('method', 'hybrid')}."
             )
         is_other_vote = self.vote not in (None, "modularity") or self.propagation != "blocks"
-        if self.definition.level is Level.SEARCH and is_other_vote:
+        if self.definition.level is Finding.SEARCH and is_other_vote:
             raise InputError(
                 f"{flag('method', self.method)} has its own vote and propagation. Leave out "
                 f"{flag('vote')} and {flag('propagation')}, or use {flag('method', 'hybrid')}."
@@ -79,7 +199,7 @@ class ClusterOptions(Budgets):
 
     def warn_of_no_steps(self) -> None:
         """For a run whose graph turns out to be small enough to need no propagation."""
-        if self.definition.level is Level.SEARCH:
+        if self.definition.level is Finding.SEARCH:
             self._warn_of(["steps"], "on a graph that Leiden searches in one task")
         elif self.definition.level and self.definition.may_skip_levels:
             self._warn_of(

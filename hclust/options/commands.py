@@ -5,24 +5,22 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, get_args
 
-from hclust.errors import InputError
-from hclust.options.aliases import (
-    AnyResult,
-    AnyTree,
-    DuplicateRule,
-    Labels,
-    Order,
-    PathLike,
-    RunnerName,
-    Table,
-)
+from hclust.errors import InputError, flag
 from hclust.options.clustering import Budgets, ClusterOptions
 from hclust.options.declaring import (
     SOURCE,
     STORED,
     WRITTEN,
+    AnyResult,
+    AnyTree,
+    DuplicateRule,
     Kind,
+    Labels,
     Options,
+    Order,
+    PathLike,
+    RunnerName,
+    Table,
     argument,
     like,
     one_of,
@@ -34,7 +32,6 @@ from hclust.options.declaring import (
 from hclust.options.models import Model
 from hclust.options.reading import EdgeOptions, LabelOptions, ReadOptions, TruthOptions
 from hclust.options.rules import CutOptions, CutRule
-from hclust.spelling import flag
 
 SeveralRules = CutOptions[int | Iterable[int], float | Iterable[float]]
 _CLUSTERING = "a cut, a result, a table of ids and labels, or a community on each line"
@@ -319,7 +316,7 @@ class Report(CutOptions[int, float], OnTree):
     The page opens on the cut that the rules give, or else on the result's own.
     """
 
-    does = "report.write_page"
+    does = "describe.write_page"
 
     path: PathLike = argument(WRITTEN, "FILE.html", "the page; it replaces an earlier one")
     names: "PathLike | Table | Labels | None" = like(Describe, "names")

@@ -1,19 +1,23 @@
 """What the user says about a table. What is not said is detected."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast, get_args
 
-from hclust.errors import WARNING_CODES, InputError
-from hclust.options.aliases import Codes, Column, End, LabelLayout, Transform
+from hclust.errors import WARNING_CODES, InputError, flag
 from hclust.options.declaring import (
     COLUMN,
     COLUMNS,
     STRING,
     YES_OR_NO,
+    Codes,
+    Column,
+    End,
     Kind,
+    LabelLayout,
     Options,
+    Transform,
     contradiction,
     one_of,
     option,
@@ -23,7 +27,6 @@ from hclust.options.declaring import (
     switch,
     whole,
 )
-from hclust.spelling import flag
 
 LABELS, NAMES, KEYS = "label", "name", "key"
 SPACES = " "
@@ -184,6 +187,16 @@ class ReadOptions(EdgeOptions, TruthOptions):
     def same_column(self) -> InputError:
         *others, last = self.given
         return InputError(f"{', '.join(others)} and {last} must name different columns.")
+
+
+def given_in(recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the recorded options of edges that are not at their defaults."""
+    defaults = EdgeOptions().recorded()
+    return {
+        name: recorded[name]
+        for name in defaults
+        if recorded.get(name, defaults[name]) != defaults[name]
+    }
 
 
 def parts_of(given: End | None) -> list[Column]:

@@ -5,11 +5,19 @@ from dataclasses import dataclass, fields, replace
 from itertools import product
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
-from hclust.errors import InputError, notify
-from hclust.options.aliases import Column, Keys
+from hclust.errors import InputError, flag, notify
 from hclust.options.clustering import AUTO, ClusterOptions
-from hclust.options.declaring import COLUMN, SOURCE, Options, option, path_of, real, whole
-from hclust.spelling import flag
+from hclust.options.declaring import (
+    COLUMN,
+    SOURCE,
+    Column,
+    Keys,
+    Options,
+    option,
+    path_of,
+    real,
+    whole,
+)
 
 PREFIX = "prefix"
 _COMBINABLE = {"resolution", "similarity", "max_size", "one_per", "min_size"}

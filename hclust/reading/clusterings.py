@@ -37,14 +37,13 @@ from hclust.reading.memberships import all_numbers, keys_by_id, labels_by_id, na
 from hclust.reading.rows import EdgeRows, Fault, Row, RowError
 from hclust.reading.sources import first_head, read_rows
 from hclust.reading.text.head import Head
+from hclust.reading.text.layout import separator_name
 from hclust.reading.text.lines import by_line
-from hclust.reading.text.separators import separator_name
 from hclust.reading.typed import Reader
 from hclust.scans import Batches, scan_in_memory
-from hclust.storage.checksums import require_checksums
 from hclust.storage.files import Files, unusable
 from hclust.storage.listing import list_files
-from hclust.storage.manifests import CUT, MANIFEST
+from hclust.storage.manifests import CUT, MANIFEST, require_checksums
 from hclust.storage.stored import open_result, read_manifest, watch_manifest
 from hclust.storage.uri import shown
 

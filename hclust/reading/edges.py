@@ -6,17 +6,16 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import unquote
 
-from hclust.errors import Doubt, InputError, judge_by, log
+from hclust.errors import Doubt, InputError, flag, judge_by, log, spelled
+from hclust.options.clustering import METHODS
 from hclust.options.declaring import path_of, wrong_kind
-from hclust.options.methods import METHODS
-from hclust.options.reading import ReadOptions
+from hclust.options.reading import ReadOptions, given_in
 from hclust.reading.columns.choice import NoSuchColumnError
 from hclust.reading.columns.names import names_a_score
 from hclust.reading.frames import is_graph_frame, library_of
 from hclust.reading.rows import Input
 from hclust.reading.sources import read_rows
 from hclust.reading.typed import Reader
-from hclust.spelling import flag, spelled
 from hclust.storage.uri import shown
 
 # An option of the user's also takes the place of these others.
@@ -36,7 +35,7 @@ def how_read(manifest: Mapping[str, Any]) -> dict[str, Any]:
     """From a result's manifest or a cut's, what a cut's records as `reading`."""
     if "method" not in manifest:
         return dict(manifest.get("reading", {}))
-    options = _given(manifest["options"])
+    options = given_in(manifest["options"])
     options.pop("id_column", None)
     if options.get("format") not in _LAYOUTS:
         options.pop("format", None)
@@ -51,7 +50,7 @@ def read_as_before(
     reader: Reader, edges: Any, nodes: Any, options: ReadOptions, before: Mapping[str, Any]
 ) -> Input:
     """`before` is what `how_read` gives. The user's own options win over it."""
-    given = _given(options.recorded())
+    given = given_in(options.recorded())
     displaced = {*given, *(other for name in given for other in _DISPLACES.get(name, ()))}
     taken = {key: value for key, value in before.get("options", {}).items() if key not in displaced}
     judge_by(before.get("options", {}).get("accept", ()), taken.get("strict", False))
@@ -80,15 +79,6 @@ def read_as_before(
     # New records and old ones have no id in common, and the new ones may be few.
     guess = graph.edges.guess._replace(is_weak=False, must_overlap=False)
     return graph._replace(edges=graph.edges._replace(guess=guess))
-
-
-def _given(recorded: Mapping[str, Any]) -> dict[str, Any]:
-    defaults = ReadOptions().recorded()
-    return {
-        name: recorded[name]
-        for name in defaults
-        if recorded.get(name, defaults[name]) != defaults[name]
-    }
 
 
 def read_input(reader: Reader, edges: Any, nodes: Any, options: ReadOptions) -> Input:

@@ -2,37 +2,34 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from datetime import date
+from itertools import repeat
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
-from hclust.errors import InputError
+from hclust.engine.build import Rows, packed_ids
+from hclust.engine.plan import Plan
+from hclust.errors import InputError, flag, masked
 from hclust.kernels.arrays import Adjacency
 from hclust.kernels.grouping import is_symmetric
 from hclust.kernels.pool import MOST_NODES
 from hclust.methods.graph import Graph, require_finite_volume
 from hclust.options.declaring import wrong_kind
-from hclust.options.reading import NO_ID, ReadOptions
-from hclust.reading.columns.choice import choose_typed_columns
-from hclust.reading.columns.guess import Guess, check_ends, listed
-from hclust.reading.columns.ids import NUMBERS, PLACEHOLDERS, placeholder_doubts, rounded_id, tally
-from hclust.reading.columns.names import names_a_score
-from hclust.reading.columns.weights import (
-    DENSE,
-    SAMPLED_NODES,
-    Tally,
-    heaviest_between,
-    weight_doubt,
-)
+from hclust.options.in_memory import InMemory
+from hclust.options.reading import ReadOptions, given_in
+from hclust.reading.checks.ingest import ingest
+from hclust.reading.columns.guess import Guess
+from hclust.reading.columns.ids import id_as_text
+from hclust.reading.columns.names import may_be_an_end
+from hclust.reading.columns.weights import DENSE, SAMPLED_NODES, Tally, weight_doubt
+from hclust.reading.edges import read_input
 from hclust.reading.formats.matrices import symmetric_form
-from hclust.reading.frames import as_frame, with_index
-from hclust.spelling import masked
-
-_RENAME = "Name the columns src, dst and weight, or use hclust.cluster, which can be told which."
-_TWO_KINDS = "If they are two kinds of node, put a word before the ids of each, such as 'user:'."
-_REMOVE = "If it means no node, remove those rows, or use hclust.cluster with `missing`."
-_REWEIGH = "Give similarities, such as 1 / (1 + distance), or use hclust.cluster with `transform`."
+from hclust.reading.frames import as_frame, library_of
+from hclust.reading.typed import Reader
 
 
 class Arcs(NamedTuple):
@@ -44,141 +41,18 @@ class Arcs(NamedTuple):
     are_called_scores: bool = False
 
 
-def arcs_of_networkx(graph: Any) -> Arcs:
-    row = {node: position for position, node in enumerate(graph)}
-    edges = list(graph.edges(data="weight", default=1.0))
-    return _arcs([(row[u], row[v]) for u, v, _ in edges], [own for *_, own in edges], list(row))
-
-
-def arcs_of_igraph(graph: Any) -> Arcs:
-    names = graph.vs["name"] if "name" in graph.vs.attributes() else []
-    ids = names if len(set(names)) == graph.vcount() else range(graph.vcount())
-    weights = graph.es["weight"] if graph.is_weighted() else [None] * graph.ecount()
-    return _arcs(graph.get_edgelist(), [1.0 if own is None else own for own in weights], ids)
-
-
-def arcs_of_table(table: Any) -> Arcs:
-    """Nodes come in the order in which the first column, and then the second, names them."""
-    import pandas as pd
-
-    from hclust.reading.columns.ids import ids_in
-
-    table = with_index(table, ReadOptions())
-    names = list(map(str, table.columns))
-    fractions = [name for name, kind in zip(names, table.dtypes, strict=True) if kind.kind == "f"]
-    try:
-        third_may_weigh = len(names) > 2 and table.dtypes.iloc[2].kind in "iuf"
-        columns, guess = choose_typed_columns(names, third_may_weigh, ReadOptions(), fractions)
-    except InputError:
-        raise InputError(
-            f"The edges' ends are not clear among {listed(names)}. {_RENAME}"
-        ) from None
-    src, dst, weight = columns
-    for doubt in guess.doubts:
-        replace(doubt, way_out=_RENAME).speak()
-    if table.iloc[:, [*src, *dst]].isna().any(axis=None):
-        raise InputError(f"Some rows have a null in {guess.src!r} or {guess.dst!r}. Remove them.")
-    try:
-        places, ids = pd.concat(
-            _of_one_type([ids_in(table, own) for own in (src, dst)])
-        ).factorize()
-    except TypeError:
-        raise InputError(
-            f"{guess.src!r} or {guess.dst!r} holds lists or structs. Use hclust.cluster, which "
-            "reads those, or give a row for each edge."
-        ) from None
-    rows = places.reshape(2, -1)
-    first, second = map(pd.unique, rows)
-    shared = len(first) + len(second) - len(ids)
-    has_strings, values = ids.dtype.kind not in "iuf", (len(first), len(second))
-    check_ends(guess, len(table), values, shared, has_strings, (_RENAME, _TWO_KINDS))
-    weights = np.ones(len(table)) if weight is None else table.iloc[:, weight]
-    if has_strings and NO_ID in ids:
-        # The other end of such a row stays among the ids.
-        absent = ids.get_loc(NO_ID)
-        is_edge, ids = (rows != absent).all(axis=0), ids.delete(absent)
-        rows, weights = (rows - (rows > absent))[:, is_edge], np.asarray(weights)[is_edge]
-    _check_placeholders(ids, rows)
-    arcs = _arcs(rows.T, weights, ids.tolist())
-    _check_weights(guess, rows[0], rows[1], arcs.entries.data)
-    return arcs._replace(are_called_scores=names_a_score(guess.weight or ""))
-
-
-def check_dense(matrix: np.ndarray) -> None:
-    """A matrix that has a number for nearly every pair is as often one of distances."""
-    sample = np.asarray(matrix[:SAMPLED_NODES, :SAMPLED_NODES])
-    if sample.dtype.kind in "iuf" and np.count_nonzero(sample) > DENSE * sample.size:
-        src, dst = np.indices(sample.shape).reshape(2, -1)
-        _check_weights(
-            Guess(weight="the matrix", is_weight_given=True), src, dst, sample.ravel() + 0.0
-        )
-
-
-def _check_placeholders(ids: Any, rows: Any) -> None:
-    """`rows` has the places among the ids of all sources, and of all targets."""
-    import pyarrow as pa
-
-    are_numbers = ids.dtype.kind in "iuf"
-    end, row = np.nonzero(ids.isin(NUMBERS if are_numbers else PLACEHOLDERS)[rows])
-    ends, others = (
-        pa.array([str(node).removesuffix(".0") for node in ids[rows[own, row]]], pa.string())
-        for own in (end, 1 - end)
-    )
-    negatives = int(np.asarray(ids < 0)[rows].sum()) if are_numbers else 0
-    counts = tally(ends, others, end == 0)
-    for doubt in placeholder_doubts(counts, negatives, rows.shape[1], len(ids)):
-        replace(doubt, way_out=_REMOVE).speak()
-
-
-def _check_weights(guess: Guess, src: Any, dst: Any, weight: Any) -> None:
-    # Any other fault of the weights is an error, which comes later.
-    if guess.weight and len(weight) and 0 <= weight.min() <= weight.max() < np.inf:
-        weight = weight.astype(np.float64, copy=False)
-        nodes = np.arange(max(src.max(), dst.max()) + 1)
-        if doubt := weight_doubt(
-            guess, Tally.of(weight), heaviest_between(nodes, src, dst, weight)
-        ):
-            replace(doubt, way_out=_REWEIGH if doubt.code == "distances" else _RENAME).speak()
-
-
-def _of_one_type(ends: list[Any]) -> list[Any]:
-    """pandas would join signed integers, unsigned ones and floats as floats, and lose digits."""
-    kinds = {own.dtype.kind for own in ends}
-    for own in (own for own in ends if own.dtype.kind == "f"):
-        exact_below = 2.0 ** (np.finfo(np.dtype(own.dtype.type)).nmant + 1)
-        if (largest := own.abs().max()) >= exact_below:
-            raise rounded_id(str(largest))
-    if len(kinds) == 1 or not kinds & set("iuf"):
-        return ends
-    if not kinds <= set("iuf"):
-        return [own.astype(str) for own in ends]
-    are_small = all(
-        int(own.min()) > -(2**53) and int(own.max()) < 2**53 for own in ends if len(own)
-    )
-    if are_small:
-        return ends if "f" in kinds else [own.astype(np.int64) for own in ends]
-    return [own.astype(object) for own in ends]
-
-
-def _arcs(ends: Any, weights: Any, ids: Sequence[Hashable]) -> Arcs:
-    try:
-        weights = np.array(weights, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The edge attribute 'weight' must be a number: {error}.") from None
-    src, dst = np.array(ends, np.int64).reshape(-1, 2).T
-    return Arcs(sparse.coo_matrix((weights, (src, dst)), shape=(len(ids), len(ids))), ids)
-
-
-def as_graph(source: Any, are_scores: bool = False) -> Graph:
+def read_graph(reader: Reader, plan: Plan, given: InMemory, are_scores: bool = False) -> Graph:
     """Read a matrix, a graph or a table of edges, and leave it as it was.
 
     In a matrix that is symmetric, if only but for rounding, entry (i,j) is the edge's weight. Any
     other matrix, like a directed graph, is a list of arcs, and a pair's arcs are added up. If they
     `are_scores`, or a table's column is named so, the highest is taken.
     """
-    if isinstance(source, Graph):
-        return source
-    entries, ids, is_matrix, are_called_scores = _entries(source)
+    if isinstance(given.graph, Graph):
+        return given.graph
+    entries, ids, is_matrix, are_called_scores = _arcs_of(
+        given.graph, given.part(ReadOptions), given.nodes, reader, plan
+    )
     matrix = _checked(entries, ids, are_scores := are_scores or are_called_scores)
     has_both_ways = is_matrix and is_symmetric(_adjacency(matrix))
     if is_matrix and not has_both_ways and (mean := symmetric_form(matrix)) is not None:
@@ -193,35 +67,6 @@ def as_graph(source: Any, are_scores: bool = False) -> Graph:
         volume = matrix @ np.ones(len(ids)) + 2 * loops
         require_finite_volume(float(volume.sum()))
     return Graph(_adjacency(matrix), volume, ids)
-
-
-def _entries(source: Any) -> Arcs:
-    source = as_frame(source)
-    library = type(source).__module__.partition(".")[0]
-    if library == "pyarrow" and hasattr(source, "column_names"):
-        return _entries(source.to_pandas())
-    if hasattr(source, "iloc") and source.ndim == 2 and library != "pyspark":
-        # Three numbered rows of three numbered columns are likelier edges.
-        if set(source.index) == set(source.columns) and list(source.index) not in (
-            [0, 1],
-            [0, 1, 2],
-        ):
-            return _entries(source[source.index].to_numpy())._replace(ids=list(source.index))
-        return arcs_of_table(source)
-    if hasattr(source, "is_multigraph"):
-        return arcs_of_networkx(source)
-    if hasattr(source, "get_edgelist"):
-        return arcs_of_igraph(source)
-    if not (sparse.issparse(source) or isinstance(source, np.ndarray)):
-        wanted = "a SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges"
-        raise wrong_kind(
-            "graph", wanted, source, "For a path or a Spark DataFrame, use hclust.cluster."
-        )
-    if source.ndim != 2 or source.shape[0] != source.shape[1]:
-        raise InputError(f"An adjacency matrix must be square; this one is {source.shape}.")
-    if isinstance(source, np.ndarray):
-        check_dense(source)
-    return Arcs(source, range(source.shape[0]), is_matrix=True)
 
 
 def _checked(source: Any, ids: Sequence[Hashable], are_scores: bool) -> Any:
@@ -261,3 +106,105 @@ def _highest_entries(matrix: Any) -> Any:
 
 def _adjacency(matrix: Any) -> Adjacency:
     return Adjacency(matrix.indptr.astype(np.int64), matrix.indices, matrix.data)
+
+
+def _arcs_of(source: Any, options: ReadOptions, nodes: Any, reader: Reader, plan: Plan) -> Arcs:
+    source, library = as_frame(source), library_of(as_frame(source))
+    # Three numbered rows of three numbered columns are likelier edges.
+    is_square = library == "pandas" and set(source.index) == set(source.columns)
+    if is_square and list(source.index) not in ([0, 1], [0, 1, 2]):
+        return _arcs_of(source[source.index].to_numpy(), options, nodes, reader, plan)._replace(
+            ids=list(source.index)
+        )
+    if library in ("pandas", "pyarrow"):
+        return _arcs_of_table(source, options, nodes, reader, plan)
+    is_matrix = sparse.issparse(source) or isinstance(source, np.ndarray)
+    if not (is_matrix or hasattr(source, "is_multigraph") or hasattr(source, "get_edgelist")):
+        wanted = "a SciPy sparse matrix, a graph of networkx or igraph, or a pandas table of edges"
+        raise wrong_kind(
+            "graph", wanted, source, "For a path or a Spark DataFrame, use hclust.cluster."
+        )
+    usable = "accept", "strict", *(() if is_matrix else ("weight", "unweighted"))
+    if unused := [
+        name
+        for name in [*given_in(options.recorded()), *["nodes"] * (nodes is not None)]
+        if name not in usable
+    ]:
+        raise InputError(f"{flag(unused[0])} is for a table of edges. Give one, or leave it out.")
+    return _arcs_of_matrix(source) if is_matrix else _arcs_of_graph(source, options)
+
+
+def _arcs_of_matrix(matrix: Any) -> Arcs:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"An adjacency matrix must be square; this one is {matrix.shape}.")
+    # One that has a number for nearly every pair is as often one of distances.
+    sample = np.asarray(
+        matrix[:SAMPLED_NODES, :SAMPLED_NODES] if isinstance(matrix, np.ndarray) else []
+    )
+    is_full = sample.dtype.kind in "iuf" and np.count_nonzero(sample) > DENSE * sample.size
+    # Any other fault of the weights is an error, which comes later.
+    if is_full and 0 <= sample.min() <= sample.max() < np.inf:
+        guess, weights = Guess(weight="the matrix", is_weight_given=True), sample.astype(float)
+        if doubt := weight_doubt(guess, Tally.of(weights.ravel()), np.maximum(weights, weights.T)):
+            replace(doubt, way_out="Give similarities, such as 1 / (1 + distance).").speak()
+    return Arcs(matrix, range(matrix.shape[0]), is_matrix=True)
+
+
+def _arcs_of_graph(graph: Any, options: ReadOptions) -> Arcs:
+    """Of networkx or igraph. An edge without the attribute weighs 1."""
+    attribute = None if options.unweighted else options.weight or "weight"
+    if hasattr(graph, "is_multigraph"):
+        row = {node: position for position, node in enumerate(graph)}
+        edges = [(row[u], row[v], values.get(attribute)) for u, v, values in graph.edges(data=True)]
+        ids: Sequence[Hashable] = list(row)
+    else:
+        names = graph.vs["name"] if "name" in graph.vs.attributes() else []
+        ids = names if len(set(names)) == graph.vcount() else range(graph.vcount())
+        values = graph.es[attribute] if attribute in graph.es.attributes() else repeat(None)
+        edges = [(u, v, value) for (u, v), value in zip(graph.get_edgelist(), values, strict=False)]
+    if options.weight and edges and all(value is None for *_, value in edges):
+        raise InputError(f"No edge has the attribute {attribute!r}. Check {flag('weight')}.")
+    try:
+        weights = np.array([1.0 if value is None else value for *_, value in edges], np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The edge attribute {attribute!r} must be a number: {error}.") from None
+    ends = np.array([edge[:2] for edge in edges], np.int64).reshape(-1, 2).T
+    return Arcs(sparse.coo_matrix((weights, tuple(ends)), shape=(len(ids), len(ids))), ids)
+
+
+def _arcs_of_table(
+    table: Any, options: ReadOptions, nodes: Any, reader: Reader, plan: Plan
+) -> Arcs:
+    """Nodes come in the order in which the first column, and then the second, names them."""
+    originals: dict[str, Hashable] = {}
+    # A job's ids are integers or strings. Here they may be anything, and travel as their text.
+    for name, column in table.items() if library_of(table) == "pandas" else ():
+        values = column.dropna()
+        is_odd = len(values) and isinstance(values.iloc[0], tuple | date | UUID)
+        is_odd = is_odd or (column.dtype.kind in "uO" and not _is_plain(values))
+        if is_odd and (name in options.given_columns or may_be_an_end(str(name))):
+            table = table.copy(deep=False)
+            table[name] = column.map(id_as_text, na_action="ignore")
+            originals.update(zip(table[name], column, strict=True))
+    packed = ingest(plan, read_input(reader, table, as_frame(nodes), options))
+    chunks = [
+        (rows := inbox.read(Rows), packed_ids(rows, inbox, packed.strings))
+        for inbox in plan.runner.in_turn(packed.messages)
+        if Rows in inbox
+    ]
+    sources = [ids[: len(rows.weight)] for rows, ids in chunks]
+    ends = pa.concat_arrays(
+        sources + [ids[len(rows.weight) :] for rows, ids in chunks]
+    ).dictionary_encode()
+    ids = [originals.get(node, node) for node in ends.dictionary.to_pylist()]
+    weights, places = np.concatenate([rows.weight for rows, _ in chunks]), np.asarray(ends.indices)
+    matrix = sparse.coo_matrix((weights, tuple(places.reshape(2, -1))), shape=(len(ids), len(ids)))
+    return Arcs(matrix, ids, are_called_scores=packed.weighting.are_called_scores)
+
+
+def _is_plain(values: Any) -> bool:
+    """Whether they are all text, all lists, or all numbers that a long holds."""
+    from pandas.api.types import infer_dtype
+
+    kind = infer_dtype(values)
+    return not kind.startswith("mixed-") and not (kind == "integer" and int(values.max()) >= 2**63)

@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hclust.engine.build import PackedInput
+from hclust.errors import quoted
 from hclust.options.reading import ReadOptions
 from hclust.reading.columns.guess import Guess
 from hclust.reading.columns.weights import Weighting
 from hclust.scans import Batches, Scan
-from hclust.spelling import quoted
 
 SCHEMA = pa.schema(
     {"src": pa.string(), "dst": pa.string(), "weight": pa.float64(), "problem": pa.string()}

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from hclust.errors import InputError, Notice, log
+from hclust.errors import InputError, Notice, flag, log
 from hclust.options.declaring import path_of
 from hclust.options.reading import OUR_FORMATS, ReadOptions
 from hclust.reading.columns.choice import names_a_role
@@ -48,10 +48,8 @@ from hclust.reading.text.rows import table_reading
 from hclust.reading.text.sniffing import detect_layouts
 from hclust.reading.typed import Reader, rows_of_table, table_in_memory, table_of_frame
 from hclust.scans import Scan, scan_in_memory
-from hclust.spelling import flag
 from hclust.storage.files import Entry, Files, unusable
-from hclust.storage.listing import Listing, list_files
-from hclust.storage.table_logs import table_format
+from hclust.storage.listing import Listing, list_files, table_format
 
 _FILES_AT_ONCE = 16
 _BY_LINE = {"mtx": read_matrix, "metis": read_metis, "sif": read_sif, "adjlist": read_adjacency}

@@ -15,9 +15,9 @@ from hclust.options.rules import Shape
 from hclust.reading.columns.ids import id_as_text
 from hclust.reading.typed import Reader
 from hclust.scans import Scan, scan_in_memory
-from hclust.storage.checksums import data_files
+from hclust.storage.manifests import data_files
 from hclust.storage.parquet import id_bytes, read_folder, scan_folder
-from hclust.storage.stored import Stored
+from hclust.storage.stored import Stored, confirm_reads
 from hclust.tree.dendrogram import Dendrogram, TreeLevel
 
 
@@ -33,7 +33,7 @@ def stored_tree(reader: Reader, plan: Plan, stored: Stored, may_fetch: bool = Tr
             return scan_folder(files, stored.table(name), columns)
         return reader.stored(stored, name, columns)
 
-    return StoredTree(plan, manifest, scan, text_bytes)
+    return StoredTree(plan, manifest, scan, text_bytes, confirm_reads)
 
 
 def dendrogram_of(stored: Stored) -> Dendrogram:

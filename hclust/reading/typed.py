@@ -8,7 +8,7 @@ from uuid import UUID
 
 import pyarrow as pa
 
-from hclust.errors import InputError, NoRowsError, log
+from hclust.errors import InputError, NoRowsError, flag, log
 from hclust.options.reading import ReadOptions
 from hclust.reading.columns.choice import choose_typed_columns, describe_columns
 from hclust.reading.columns.ids import id_as_text
@@ -35,7 +35,6 @@ from hclust.reading.frames import (
 from hclust.reading.rows import EdgeRows
 from hclust.reading.text.lines import LineReading
 from hclust.scans import Scan, scan_in_memory
-from hclust.spelling import flag
 from hclust.storage.files import Entry, Files
 from hclust.storage.listing import Listing
 from hclust.storage.stored import Stored

@@ -1,28 +1,46 @@
-"""What the page holds of a tree: a bounded amount, whatever the tree's size and shape.
+"""What the page holds: the cuts that it offers, their summaries, and the commands that make them.
 
 A cluster goes by its first leaf and its size. The page finds its top members by their leaves.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
+import shlex
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from hclust.engine.messages import take
 from hclust.engine.queries.cut import cut_by
 from hclust.engine.queries.explain import TOP_MEMBERS, ranked
+from hclust.engine.queries.merges import BINS_PER_DECADE
 from hclust.engine.queries.outline import Member, Outline, Subforest, branches, smaller_side
 from hclust.engine.queries.stored_tree import Located
 from hclust.engine.queries.summaries import LARGEST, Largest, Summary, summaries
+from hclust.errors import Option
 from hclust.kernels.arrays import Ints
+from hclust.options.declaring import End
+from hclust.options.reading import parts_of
 from hclust.options.rules import NO_RULE, CutRule
-from hclust.report.choices import nested_cuts, suggested
-from hclust.report.commands import Commands
+
+COMPONENTS = CutRule(resolution=0)
+# The round numbers of a decade, from the most to the fewest.
+LADDERS = (
+    (1, 1.2, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5, 8, 8.5, 9, 9.5),
+    (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9),
+    (1, 1.5, 2, 3, 5, 7),
+    (1, 2, 5),
+)
+# So many decades get the finest ladder, and the others share so many heights.
+BUSY, QUIET_HEIGHTS, MOST_DECADES = 2, 44, 300
+# A suggested cut keeps this share of the highest modularity.
+NEARLY = 0.9
+# Shares of the similarity that the strongest merges reach, since the highest may be an outlier.
+STRONGEST, SHARES_OF_SIMILARITY = 0.1, {"Loose": 0.2, "Middling": 0.5, "Strict": 0.8}
 
 Json = dict[str, Any]
 
-COMPONENTS, BRANCHES = 40, 2000
+DRAWN_COMPONENTS, BRANCHES = 40, 2000
 # A cluster opens into at most so many parts, each with one in so many of its nodes or more.
 PARTS, SMALLEST_PART = 12, 200
 # So many clusters are listed of a cut that only the slider leads to, unless all can be.
@@ -30,6 +48,106 @@ FEWER_ROWS = 50
 COMMUNITIES, LINKS, FEWEST_COMMUNITIES = 80, 400, 8
 # Up to so many nodes, a search can find every one.
 ALL_NODES = 10_000
+
+
+class Commands(NamedTuple):
+    """The paths are free of secrets. A tree in memory has no `result`, and is cut in Python."""
+
+    result: str | None = None
+    keys: str | None = None
+    id_column: End | None = None
+
+    @property
+    def title(self) -> str:
+        return "Tree" if self.result is None else self.result.rpartition("/")[2]
+
+    def rule(self, rule: CutRule) -> str:
+        """In the words of the command line or of Python. Keys in memory are just `keys`."""
+        words = []
+        for option in self._options(rule):
+            if option.value is None:
+                words.append("one_per=keys" if self.result is None else "--one-per KEYS")
+            else:
+                words.append(option.as_argument() if self.result is None else option.as_flag())
+        return (", " if self.result is None else " ").join(words)
+
+    def cut(self, rule: CutRule) -> str:
+        """Each cut gets a folder of its own, so that one command does not stop the next."""
+        if self.result is None:
+            return f"tree.cut({self.rule(rule)})"
+        numbers = (own.as_flag() for own in self._options(rule.without_keys()))
+        name = "cut" + "".join(own[1:].replace(" ", "-") for own in numbers)
+        name += "-one-per-key" * (rule.one_per is not None)
+        return f"hclust cut {shlex.join([self.result, name])} {self.rule(rule)}".rstrip()
+
+    def _options(self, rule: CutRule) -> list[Option]:
+        values: dict[str, Any] = rule.recorded
+        if rule.table is not None:
+            values["one_per"] = self.keys
+            if self.id_column is not None:
+                values["id_column"] = ",".join(map(str, parts_of(self.id_column)))
+        return [Option(name, _plain(value)) for name, value in values.items()]
+
+
+def _plain(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value % 1 == 0 and value < 1e6 else value
+
+
+def nested_cuts(outline: Outline) -> list[CutRule]:
+    """The components, and then round heights and round counts from there to single nodes."""
+    shape = outline.tree.shape
+    heights = [
+        CutRule(**cast(Any, {shape.height_rule: value})) for value in _round_heights(outline)
+    ]
+    counts = {
+        *range(1, LARGEST),
+        *map(int, _rungs(LADDERS[1], [2]) + _rungs(LADDERS[3], range(3, 13))),
+        *(jump.clusters for jump in outline.jumps),
+        shape.nodes,
+    }
+    possible = sorted(own for own in counts if shape.components < own <= shape.nodes)
+    return [COMPONENTS, *heights, *(CutRule(clusters=count) for count in possible)]
+
+
+def _rungs(ladder: Sequence[float], decades: Iterable[int]) -> list[float]:
+    return [float(f"{rung}e{decade}") for decade in decades for rung in ladder]
+
+
+def _round_heights(outline: Outline) -> list[float]:
+    """As resolutions or similarities. They lie closest in the decades with the most merges."""
+    profile = outline.survey.profile
+    bins, merges, _ = take(profile, np.abs(profile.bin) < MOST_DECADES * BINS_PER_DECADE)
+    if not len(bins):
+        return []
+    least, most = 10 ** (-np.array([bins.max(), bins.min() - 1]) / BINS_PER_DECADE)
+    decades, places = np.unique((-bins // BINS_PER_DECADE).astype(int), return_inverse=True)
+    busy, quiet = np.split(decades[np.argsort(-np.bincount(places, merges), kind="stable")], [BUSY])
+    fitting = (own for own in LADDERS if len(own) * len(quiet) <= QUIET_HEIGHTS)
+    finest = LADDERS[0 if outline.tree.shape.by_size else 1]
+    values = _rungs(finest, busy) + _rungs(next(fitting, (1,)), quiet[:QUIET_HEIGHTS])
+    return [own for own in values if least <= own <= most]
+
+
+def suggested(
+    outline: Outline, rules: Sequence[CutRule], cuts: Sequence[Summary], first_nested: int
+) -> dict[str, int]:
+    """Places in `cuts`, by their reasons. The nested cuts come last, from the coarsest."""
+    shape, nested = outline.tree.shape, range(first_nested, len(cuts))
+    if shape.by_size:
+        reasons = {"Components": first_nested} if shape.components > 1 else {}
+        values = np.array([rules[at].similarity or 0 for at in nested])
+        made = shape.nodes - np.array([cuts[at].clusters for at in nested])
+        high = values[made >= STRONGEST * made[0]].max()
+        for name, share in SHARES_OF_SIMILARITY.items() if high else ():
+            reasons[name] = nested[np.abs(values - share * high).argmin()]
+        return reasons
+    best = max(range(len(cuts)), key=lambda at: round(cuts[at].modularity, 9))
+    good = [at for at in nested if cuts[at].modularity >= NEARLY * cuts[best].modularity > 0]
+    # Among many small components, a gap is mostly chance.
+    jumps = [] if shape.has_many_small_components else outline.jumps
+    sharp = [at for jump in jumps for at in good if cuts[at].clusters == jump.clusters]
+    found = {"Highest modularity": [best], "Coarser": good, "Finer": good[-1:], "Wide gap": sharp}
+    return {reason: own[0] for reason, own in found.items() if own}
 
 
 def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Json, list[Member]]:
@@ -40,7 +158,7 @@ def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Js
     rules, cuts, communities = _summed_up(outline, list(named.values()), level)
     offers = {reason: at for at, reason in enumerate(named)}
 
-    components = take(cuts[len(named)].largest, slice(COMPONENTS))
+    components = take(cuts[len(named)].largest, slice(DRAWN_COMPONENTS))
     least = math.ceil(components.size.sum() / BRANCHES)
     drawn = Subforest(components.first, components.size, np.full_like(components.size, least))
     merges = _merges(outline, drawn, cuts, opened=len(named))

@@ -10,8 +10,7 @@ from typing import Any
 
 from hclust.engine.queries.outline import Outline
 from hclust.options.rules import NO_RULE, CutRule
-from hclust.report.commands import Commands
-from hclust.report.contents import contents_of
+from hclust.report.contents import Commands, contents_of
 
 MARK = '<meta name="generator" content="hclust">'
 SCRIPTS = "common", "tables", "dendrogram", "charts", "supergraph", "controls"

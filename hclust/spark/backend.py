@@ -10,10 +10,9 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from hclust.budgets import Memory
+from hclust.budgets import Memory, this_machine
 from hclust.commands.backend import Backend
 from hclust.errors import log
-from hclust.machine import this_machine
 from hclust.spark.failures import fault_of_executors
 from hclust.spark.memory import cure, is_standalone, memory_of
 from hclust.spark.message_session import Session

@@ -3,8 +3,9 @@
 import os
 import site
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 from threading import Timer
@@ -19,17 +20,14 @@ from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as sql
 
 from hclust.budgets import MIB
-from hclust.errors import ClusterError, InputError, log
+from hclust.errors import ClusterError, InputError, flag, log
 from hclust.spark.archive import temporary_zip
 from hclust.spark.backend import SparkBackend
 from hclust.spark.failures import are_executors_gone, explained, where_logs_are
-from hclust.spark.graphframes import require_graphframes
-from hclust.spark.graphframes_propagation import propagate_with_graphframes
+from hclust.spark.graphframes import propagate_with_graphframes, require_graphframes
 from hclust.spark.hadoop_files import HadoopFiles
 from hclust.spark.launch.settings import is_local
 from hclust.spark.memory import task_slots
-from hclust.spark.titles import titled
-from hclust.spelling import flag
 from hclust.storage.uri import Uri
 
 PATIENCE_SECONDS = 60
@@ -37,6 +35,12 @@ PATIENCE_SECONDS = 60
 IMPORT_ROOT = str(Path(__file__).absolute().parents[2])
 
 _served: WeakSet[SparkContext] = WeakSet()
+
+LOCALITY_WAITS = [f"spark.locality.wait.{level}" for level in ("process", "node", "rack")]
+
+_lock = threading.Lock()
+_jobs = 0
+_callers_waits: dict[str, str | None] = {}
 
 
 class ClassicBackend(SparkBackend):
@@ -164,3 +168,41 @@ class ClassicBackend(SparkBackend):
         if IMPORT_ROOT not in present:
             paths = filter(None, [IMPORT_ROOT, *present])
             context.environment["PYTHONPATH"] = os.pathsep.join(paths)
+
+
+@contextmanager
+def titled(spark: SparkSession, title: str) -> Iterator[None]:
+    """Name the jobs that this thread starts, then give the caller its own name back."""
+    context = spark.sparkContext
+    before = context.getLocalProperty("spark.job.description")
+    context.setJobDescription(f"hclust: {title}")
+    is_here = is_local(context.master or "")
+    try:
+        with _without_locality_waits(context) if is_here else nullcontext():
+            yield
+    finally:
+        context.setLocalProperty("spark.job.description", before)  # type: ignore[arg-type]
+
+
+@contextmanager
+def _without_locality_waits(context: SparkContext) -> Iterator[None]:
+    """A local master offers its cores only when a task ends, and never when a wait runs out.
+
+    So in a stage that reads both a shuffle and HDFS, the tasks that would rather run on a
+    DataNode wait for ever once the others are done. Each stage reads its waits from the
+    context's own settings, which a session's do not reach.
+    """
+    global _jobs
+    live: Any = context._jsc.sc().conf()
+    with _lock:
+        _jobs += 1
+        for key in LOCALITY_WAITS if _jobs == 1 else ():
+            _callers_waits[key] = live.get(key, None)
+            live.set(key, "0")
+    try:
+        yield
+    finally:
+        with _lock:
+            _jobs -= 1
+            for key, value in _callers_waits.items() if not _jobs else ():
+                live.remove(key) if value is None else live.set(key, value)

@@ -12,19 +12,17 @@ from weakref import WeakSet
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from hclust.budgets import Memory
-from hclust.errors import InputError, hold_until_call_ends, log
-from hclust.machine import this_machine
+from hclust.budgets import Memory, this_machine
+from hclust.errors import InputError, flag, hold_until_call_ends, log
 from hclust.spark.archive import temporary_zip
 from hclust.spark.backend import SparkBackend
 from hclust.spark.checksums import SparkFiles
 from hclust.spark.failures import message_of
-from hclust.spark.launch.sizes import CONTAINER_MANAGERS, overhead_keys
+from hclust.spark.launch.settings import CONTAINER_MANAGERS, overhead_keys
 from hclust.spark.memory import PYTHON_MEMORY
 from hclust.spark.message_session import SETTINGS
 from hclust.spark.reading.sources import STRICT
 from hclust.spark.runner import SparkRunner
-from hclust.spelling import flag
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.uri import Uri
 

@@ -15,8 +15,7 @@ from hclust.spark.checksums import SparkFiles
 from hclust.spark.failures import ONLY_ON_THE_DRIVER, full_text, message_of
 from hclust.spark.launch.settings import is_local
 from hclust.spark.reading.sources import STRICT
-from hclust.storage.access import Access
-from hclust.storage.files import Entry
+from hclust.storage.files import Access, Entry
 from hclust.storage.uri import Uri
 
 # The JVM holds several copies of what one call brings it.

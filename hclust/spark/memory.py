@@ -2,14 +2,22 @@
 
 from fractions import Fraction
 
-from hclust.budgets import HEAP_AT_REST, MIB, MOST_TASK_EDGES, Memory, memory_mib
-from hclust.machine import Machine, memory_within
-from hclust.spark.launch.settings import in_cluster_mode, is_local
-from hclust.spark.launch.sizes import (
+from hclust.budgets import (
+    HEAP_AT_REST,
+    MIB,
+    MOST_TASK_EDGES,
+    Machine,
+    Memory,
+    memory_mib,
+    memory_within,
+)
+from hclust.spark.launch.settings import (
     CONTAINER_MANAGERS,
     EMR_SERVERLESS,
     Settings,
     heap_of,
+    in_cluster_mode,
+    is_local,
     is_true,
     overhead_of,
     size_of,

@@ -1,20 +1,25 @@
 """Messages as the rows of a DataFrame, and the functions that executors run on those rows."""
 
+import gc
+import os
 from collections.abc import Iterable, Iterator
-from itertools import groupby, islice, pairwise
+from contextlib import contextmanager, nullcontext
+from itertools import count, groupby, islice, pairwise
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from hclust.budgets import freed_memory_kept
 from hclust.engine.buffers import Buffer, gather
 from hclust.engine.messages import DRIVER, Inbox, Step, called, deliver, require_whole
 from hclust.engine.runner import RowStep, SourceStep
 from hclust.errors import ClusterError, InputError
 from hclust.kernels.arrays import Ints, offsets_of, rows_of
 from hclust.scans import Batches, in_pieces
-from hclust.spark.worker import tuned_for_task
+
+_tasks = count(1)
 
 # `stamp` keeps apart like messages that were sent in different stages.
 SCHEMA = pa.schema(
@@ -33,6 +38,17 @@ WORD_BYTES = 8
 PART_WORDS = 62_500
 BATCH_WORDS = 2**18
 PARTS_PER_BATCH, ROWS_PER_BATCH, BYTES_PER_BATCH = 64, 65_536, 2**24
+
+
+@contextmanager
+def tuned_for_task() -> Iterator[None]:
+    # PySpark collects garbage after every task, which takes a tenth of a second with numba loaded.
+    # What is frozen is never collected, so this is done ever more seldom.
+    if next(_tasks).bit_count() == 1:
+        gc.freeze()
+    # Each block needs arrays of the last one's sizes. glibc cannot be set back afterwards.
+    with freed_memory_kept() if os.environ.get("HCLUST_OWNS_WORKERS") else nullcontext():
+        yield
 
 
 def run_step(step: Step, stamp: int, batches: Batches) -> Batches:

@@ -17,7 +17,17 @@ from pyspark.sql.types import StringType, StructType
 
 from hclust.commands.backend import FEW_ROWS, JobRunner
 from hclust.engine.buffers import Buffer, RecordType
-from hclust.engine.messages import DRIVER, Inbox, Step, inboxes_in, require_whole
+from hclust.engine.messages import (
+    DRIVER,
+    Contents,
+    Inbox,
+    Kinds,
+    Messages,
+    Step,
+    inboxes_in,
+    names_of,
+    require_whole,
+)
 from hclust.engine.runner import (
     DriverMessages,
     Partitioning,
@@ -27,17 +37,16 @@ from hclust.engine.runner import (
     inboxes_of,
     source_tasks,
 )
-from hclust.engine.steps import Contents, Kinds, Messages, names_of
 from hclust.errors import log
 from hclust.scans import Partitions
-from hclust.spark import message_rows, transfer
+from hclust.spark import message_rows
+from hclust.spark import message_session as transfer
 from hclust.spark.failures import message_of
-from hclust.spark.message_session import COLUMNS, Session
+from hclust.spark.message_session import COLUMNS, REPORTS, Session, union
 from hclust.spark.reading.damage import input_faults
 from hclust.spark.reading.sources import STRICT
-from hclust.spark.transfer import REPORTS, union
-from hclust.storage.checksums import data_files
 from hclust.storage.files import Entry
+from hclust.storage.manifests import data_files
 from hclust.storage.parquet import read_file
 from hclust.storage.uri import Uri
 

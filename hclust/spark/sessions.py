@@ -8,8 +8,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import from_arrow_type
 
-from hclust.budgets import heap_mib
-from hclust.machine import this_machine
+from hclust.budgets import heap_mib, this_machine
 from hclust.spark.failures import fault_of_versions
 from hclust.spark.launch.settings import private_sockets, users_settings
 

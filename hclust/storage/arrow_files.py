@@ -10,8 +10,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from hclust.storage.files import Entry, Files, drop_checksum
-from hclust.storage.globs import expanded, matches
-from hclust.storage.uri import GCS, S3, Uri
+from hclust.storage.uri import GCS, S3, Uri, expanded, matches
 
 
 class ArrowFiles(Files):

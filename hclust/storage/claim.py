@@ -20,10 +20,8 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
-from hclust.errors import InputError, LostDataError, log
-from hclust.spelling import flag
-from hclust.storage.access import Access
-from hclust.storage.files import Files, reason_of
+from hclust.errors import InputError, LostDataError, flag, log
+from hclust.storage.files import Access, Files, reason_of
 from hclust.storage.uri import Uri
 
 BEAT_SECONDS = 5.0

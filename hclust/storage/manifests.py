@@ -1,10 +1,12 @@
-"""How to know a folder that hclust wrote, and that nothing else lies in it."""
+"""How to know a folder that hclust wrote, and that every byte in it is as it was written."""
 
 import json
 import re
+import zlib
 from typing import Any, NamedTuple
 
-from hclust.storage.files import Files
+from hclust.errors import InputError
+from hclust.storage.files import Entry, Files
 from hclust.storage.uri import Uri
 
 MANIFEST, CHANGES = "manifest.json", "_changes"
@@ -12,6 +14,8 @@ MANIFEST, CHANGES = "manifest.json", "_changes"
 _PART = re.compile(r"part-\d{5,}[-.\w]*\.parquet")
 # What the committers of Hadoop, Databricks and EMR leave beside the data.
 _MARKER = re.compile(r"_SUCCESS|_(started|committed)_\w+|_temporary|\..*\.crc|.*_\$folder\$")
+# Spark and pandas pass over names that start with an underscore.
+SKIPPED = "_bad-rows"
 
 
 class FolderFormat(NamedTuple):
@@ -53,6 +57,57 @@ RESULT = FolderFormat(
     {"format", "method", "nodes", "edges", "dasgupta_cost", "levels"},
     rf"nodes|merges|supergraphs(/level=\d+)?|bad-rows|{CHANGES}",
 )
-# Spark and pandas pass over names that start with an underscore.
-SKIPPED = "_bad-rows"
 CUT = FolderFormat("cut", "_manifest.json", {"rule", "clusters"}, f"|{CHANGES}")
+
+
+def damaged(path: Uri, fault: str) -> InputError:
+    return InputError(
+        f"{path.shown} is not as hclust wrote it: {fault}.\n"
+        "Copy the folder again, or run the command that wrote it again."
+    )
+
+
+def sealed(record: dict[str, Any]) -> dict[str, Any]:
+    """With a `checksum` of its values, which holds however the JSON is laid out."""
+    values = json.loads(json.dumps(record, default=lambda number: number.item()))
+    values.pop("checksum", None)
+    return values | {"checksum": f"{zlib.crc32(json.dumps(values, sort_keys=True).encode()):08x}"}
+
+
+def is_sealed(record: dict[str, Any]) -> bool:
+    return bool(record.get("checksum") == sealed(record)["checksum"])
+
+
+def data_files(files: Files, folder: Uri) -> list[Entry]:
+    """Those that a reader of Parquet takes."""
+    entry = files.entry(folder)
+    found = files.children(folder) if entry and entry.is_folder else []
+    return [own for own in found if not own.name.startswith(("_", "."))]
+
+
+def checksums_of(files: Files, folder: Uri, tables: list[str]) -> dict[str, dict[str, Any]]:
+    """A manifest's `files`, by table and name. The table "" is the folder itself."""
+    found = [(table, own) for table in tables for own in data_files(files, folder / table)]
+    recorded: dict[str, dict[str, Any]] = {table: {} for table in tables}
+    sums = files.checksums([entry for _, entry in found])
+    for (table, entry), crc in zip(found, sums, strict=True):
+        recorded[table][entry.name] = {"bytes": entry.size, "crc32": f"{crc:08x}"}
+    return recorded
+
+
+def require_listed(files: Files, folder: Uri, recorded: dict[str, Any]) -> list[Entry]:
+    """A table's files, once their names and sizes are those recorded."""
+    found = {entry.name: entry for entry in data_files(files, folder)}
+    for name in sorted(found.keys() | recorded.keys()):
+        if name not in found or name not in recorded:
+            raise damaged(folder / name, "it was added" if name in found else "it is missing")
+        if found[name].size != recorded[name]["bytes"]:
+            raise damaged(folder / name, "its size has changed")
+    return list(found.values())
+
+
+def require_checksums(files: Files, folder: Uri, recorded: dict[str, Any]) -> None:
+    entries = require_listed(files, folder, recorded)
+    for entry, crc in zip(entries, files.checksums(entries), strict=True):
+        if f"{crc:08x}" != recorded[entry.name]["crc32"]:
+            raise damaged(entry.path, "its checksum has changed")

@@ -6,12 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import parquet
 
 from hclust.scans import ROWS_PER_PARTITION, Batches, Partitions, Scan, owned_by_arrow
-from hclust.storage.checksums import damaged, data_files
 from hclust.storage.files import Entry, Files
+from hclust.storage.manifests import damaged, data_files
 from hclust.storage.uri import Uri
 
 _TRAILER_BYTES = 8
@@ -29,7 +28,8 @@ def write_part(files: Files, folder: Uri, number: int, rows: pa.Table, **how: An
 
 
 def read_file(files: Files, path: Uri) -> pa.Table:
-    return _opened(files, path).read()
+    with _as_damage(path):
+        return _opened(files, path).read()
 
 
 def read_folder(files: Files, folder: Uri) -> pa.Table:
@@ -41,26 +41,11 @@ def read_folder(files: Files, folder: Uri) -> pa.Table:
 
 def scan_folder(files: Files, folder: Uri, columns: tuple[str, ...]) -> Scan:
     def batches(path: Uri) -> Batches:
-        for batch in _opened(files, path).iter_batches(ROWS_PER_PARTITION, columns=columns):
-            yield batch.select(columns)
+        with _as_damage(path):
+            for batch in _opened(files, path).iter_batches(ROWS_PER_PARTITION, columns=columns):
+                yield batch.select(columns)
 
     return Scan(Partitions(lambda: (batches(own.path) for own in data_files(files, folder))))
-
-
-def batches_in(files: Files, path: Uri) -> Batches:
-    """Of a file that may be damaged. They are held to the counts and ranges in its footer."""
-    with _as_damage(path):
-        file = _opened(files, path)
-        groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
-        if sum(group.num_rows for group in groups) != file.metadata.num_rows:
-            raise pa.ArrowInvalid
-        for number, group in enumerate(groups):
-            rows = file.read_row_group(number)
-            rows.validate(full=True)
-            ranges = (_is_as_recorded(own, group.column(at)) for at, own in enumerate(rows.columns))
-            if len(rows) != group.num_rows or not all(ranges):
-                raise pa.ArrowInvalid
-            yield from rows.to_batches()
 
 
 def footer_of(files: Files, entry: Entry) -> parquet.FileMetaData:
@@ -79,18 +64,6 @@ def id_bytes(files: Files, folder: Uri) -> int:
             groups = map(footer.row_group, range(footer.num_row_groups))
             total += sum(group.column(0).total_uncompressed_size for group in groups)
     return total
-
-
-def _is_as_recorded(values: pa.ChunkedArray, column: parquet.ColumnChunkMetaData) -> bool:
-    values = pc.list_flatten(values) if pa.types.is_list(values.type) else values
-    # Writers may shorten the least and the greatest string.
-    if values.type not in (pa.int64(), pa.float64()) or not len(values):
-        return True
-    recorded, found = column.statistics, pc.min_max(values).as_py()
-    return not (recorded and recorded.has_min_max) or found == {
-        "min": recorded.min,
-        "max": recorded.max,
-    }
 
 
 def _opened(files: Files, path: Uri) -> parquet.ParquetFile:

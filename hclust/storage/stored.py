@@ -1,20 +1,32 @@
-"""A stored result's folder and manifest, checked to be whole."""
+"""A stored result, checked to be whole, even while a nightly run replaces it.
+
+Each stored folder that the call opens is *watched* by its manifest. If one has changed by the time
+that the call ends, fails or commits, then the call may have mixed two results, and it is run again.
+"""
 
 import json
 import os
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from hclust.errors import InputError
-from hclust.storage import checksums, unsealed
-from hclust.storage.checksums import damaged
+from hclust.errors import InputError, log
+from hclust.storage import manifests as checksums
 from hclust.storage.files import Files, unusable
-from hclust.storage.manifests import CHANGES, MANIFEST
-from hclust.storage.rereading import watch
+from hclust.storage.manifests import CHANGES, MANIFEST, RESULT, damaged
 from hclust.storage.uri import Uri, shown
 
 FORMAT = 1
+
+TRIES, PAUSE_SECONDS = 8, 0.05
+Answer = TypeVar("Answer")
+# For each folder: its name, a way to read its manifest, and what that gave at first.
+_watched: ContextVar[list[tuple[str, Callable[[], object], object]] | None] = ContextVar(
+    "hclust reads", default=None
+)
 
 
 @dataclass(frozen=True)
@@ -28,12 +40,8 @@ class Stored:
         """The folder of a table, whose bytes are verified when it is first asked for."""
         folder = self.folder / name
         try:
-            if name in self._verified:
-                return folder
-            if "files" in self.manifest:
+            if name not in self._verified and "files" in self.manifest:
                 checksums.require_checksums(self.files, folder, self.manifest["files"][name])
-            else:
-                unsealed.require_plausible(self.files, self.folder, name, self.manifest)
         except OSError as error:
             raise unusable(folder.shown, "a table", error) from error
         self._verified.add(name)
@@ -49,6 +57,7 @@ def open_result(files: Files, path: str | os.PathLike[str]) -> Stored:
             # The job that takes in the changes may move them away.
             if name != CHANGES:
                 checksums.require_listed(files, folder / name, recorded)
+        # Results of before 0.3.0 have no checksums.
         for name, size in {} if "files" in manifest else manifest.get("bytes", {}).items():
             if sum(own.size for own in checksums.data_files(files, folder / name)) != size:
                 raise damaged(folder / name, f"its files differ in size from those in {MANIFEST}")
@@ -97,6 +106,54 @@ def _result_manifest(files: Files, folder: Uri, given: str) -> dict[str, Any]:
         problem = f"has no {MANIFEST}" if files.exists(folder) else "does not exist"
         raise InputError(f"{given} {problem}. Give a folder that `hclust cluster` has finished.")
     manifest = read_manifest(files, folder / MANIFEST)
-    if manifest.get("format") != FORMAT or not unsealed.has_its_figures(manifest):
+    if manifest.get("format") != FORMAT or not manifest.keys() >= RESULT.keys:
         raise damaged(folder / MANIFEST, "it is damaged, or not a result's")
     return manifest
+
+
+class ReplacedError(InputError):
+    pass
+
+
+def watch(name: str, read_manifest: Callable[[], object]) -> None:
+    """Before anything of the folder is read."""
+    if (watched := _watched.get()) is not None:
+        watched.append((name, read_manifest, read_manifest()))
+
+
+def confirm_reads() -> None:
+    """Once all that was opened has been read. A later change to it no longer matters."""
+    watched = _watched.get() or []
+    while watched:
+        name, read_manifest, first = watched.pop()
+        if read_manifest() != first:
+            raise ReplacedError(
+                f"{name} was replaced while it was read. Run again once its writer is done."
+            )
+
+
+def on_whole_results(call: Callable[[], Answer]) -> Answer:
+    if _watched.get() is not None:
+        return call()
+    for _ in range(TRIES - 1):
+        try:
+            return _confirmed(call)
+        except ReplacedError:
+            log.info("A result was replaced while it was read; trying again")
+            time.sleep(PAUSE_SECONDS)
+    return _confirmed(call)
+
+
+def _confirmed(call: Callable[[], Answer]) -> Answer:
+    token = _watched.set([])
+    try:
+        try:
+            answer = call()
+        except Exception:
+            # Files that vanish under a reader fail it in any number of ways.
+            confirm_reads()
+            raise
+        confirm_reads()
+        return answer
+    finally:
+        _watched.reset(token)

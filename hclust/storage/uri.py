@@ -1,4 +1,4 @@
-"""Paths as URIs. This is the one place that takes them apart.
+"""Paths as URIs, and Hadoop's patterns for them. This is the one place that takes them apart.
 
 The rules are Hadoop's: nothing is percent-decoded, and `?`, `#` and `@` are ordinary in a name.
 """
@@ -14,6 +14,9 @@ _URI = re.compile(rf"{_SCHEME}(?(scheme)(?://{_LOGIN}(?P<host>[^/]*))?)(?P<path>
 _SIGNED_QUERY = re.compile(r"(?is)\?(?:[^?]*&)?[\w-]*(?:sig|token|key|secret|password)\w*=.*")
 GLOB_SIGNS = "\\*?[]{}"
 S3, GCS = ("s3", "s3a", "s3n"), ("gs", "gcs")
+
+_INNERMOST_CHOICE = re.compile(r"(?<!\\)\{((?:\\.|[^\\{}])*)\}")
+_PART = re.compile(r"\\(.)|\[([!^]?)((?:\\.|[^\]\\])+)\]|(.)", re.DOTALL)
 
 
 @dataclass(frozen=True, order=True)
@@ -105,3 +108,26 @@ def secrets_in(word: str) -> list[str]:
     """Of a word of the command line, such as `--scratch=s3a://key:secret@bucket/folder`."""
     uri = Uri.parse(re.sub(r"^--[\w-]+=", "", word))
     return [uri.login, *_SIGNED_QUERY.findall(word)] if uri.host else []
+
+
+def expanded(pattern: str) -> list[str]:
+    """A pattern for each of the choices in braces."""
+    choice = _INNERMOST_CHOICE.search(pattern)
+    if choice is None:
+        return [pattern]
+    start, end = pattern[: choice.start()], pattern[choice.end() :]
+    return [own for one in re.split(r"(?<!\\),", choice[1]) for own in expanded(start + one + end)]
+
+
+def matches(name: str, pattern: str) -> bool:
+    """Of one name in a path, and a pattern without braces."""
+
+    def translated(part: re.Match[str]) -> str:
+        if part[3]:
+            return f"[{'^' * len(part[2])}{part[3].replace('[', re.escape('['))}]"
+        return {"*": ".*", "?": "."}.get(part[4]) or re.escape(part[1] or part[4])
+
+    try:
+        return bool(re.fullmatch(_PART.sub(translated, pattern), name, re.DOTALL))
+    except re.error as error:
+        raise OSError(f"{pattern} is not a valid pattern: {error.msg}") from None

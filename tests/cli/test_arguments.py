@@ -6,10 +6,10 @@ import pytest
 from hclust import __version__
 from hclust.cli.main import main
 from hclust.cli.parser import build_parser, options_in
+from hclust.errors import Option
 from hclust.options.clustering import ClusterOptions
 from hclust.options.declaring import count
 from hclust.options.reading import ReadOptions
-from hclust.spelling import Option
 from tests.commands import CHECKOUT, run_python
 
 

@@ -1,7 +1,7 @@
 import io
 import logging
 
-from hclust.cli.console import console
+from hclust.cli.main import console
 
 log = logging.getLogger("hclust")
 

@@ -1,7 +1,7 @@
 """Run the steps of `reorder` in this process."""
 
 from hclust.engine.plan import Plan
-from hclust.engine.reorder.bvgraph import BitJoiner
+from hclust.engine.reorder.encoding import BitJoiner
 from hclust.engine.reorder.stages import reorder_graph
 from hclust.engine.runner import Runner, inboxes_of
 from hclust.options.clustering import ClusterOptions

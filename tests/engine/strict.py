@@ -5,9 +5,8 @@ import random
 import numpy as np
 
 from hclust.engine import messages
-from hclust.engine.messages import DRIVER, Inbox
+from hclust.engine.messages import DRIVER, Inbox, WiringError
 from hclust.engine.runner import DriverMessages, Runner
-from hclust.engine.steps import WiringError
 
 
 class StrictRunner(Runner):

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from hclust.engine.blocks import Keys, adjacency, edge_records, rounded_adjacency
 from hclust.engine.buffers import merged, pack
-from hclust.engine.chunks import ADDRESSES_PER_PARTITION, ADDRESSES_PER_SOURCE
 from hclust.engine.ids import Names, scatter_texts, unpack_strings
 from hclust.engine.messages import Inbox, inboxes_in, packed, scatter
+from hclust.engine.plan import ADDRESSES_PER_PARTITION, ADDRESSES_PER_SOURCE
 from hclust.kernels.arrays import Adjacency, Floats, Ints
 
 

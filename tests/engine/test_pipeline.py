@@ -15,7 +15,7 @@ from hclust.engine.levels.merge import InsideEdges, Members
 from hclust.engine.messages import DRIVER, inboxes_in
 from hclust.engine.runner import Runner
 from hclust.kernels.hashing import salt_of
-from hclust.options.aliases import VoteName
+from hclust.options.declaring import VoteName
 from tests import graphs
 from tests.engine.on_driver import build
 from tests.methods.names import LEVEL_METHODS

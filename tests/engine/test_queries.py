@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import normalized_mutual_info_score
 
+from hclust.budgets import Machine
 from hclust.engine.ids import pack_strings
 from hclust.engine.messages import inboxes_in
 from hclust.engine.queries import join as pairs
@@ -18,14 +19,11 @@ from hclust.engine.queries.join import side_of_tree
 from hclust.engine.queries.kept_labels import keep_labels, old_labels
 from hclust.engine.queries.outline import Outline
 from hclust.engine.runner import Runner
-from hclust.local.backend import LocalBackend
-from hclust.local.runner import LocalRunner
-from hclust.machine import Machine
+from hclust.local.runner import LocalBackend, LocalRunner
 from hclust.options.reading import LABELS, NAMES
 from hclust.options.rules import CutRule
 from hclust.reading.checks.labels import as_integers
-from hclust.report.commands import Commands
-from hclust.report.contents import contents_of
+from hclust.report.contents import Commands, contents_of
 from tests import graphs, naive
 from tests.engine.on_driver import accepting_lost_nodes, build, listed, plan_of, rows_in
 from tests.engine.strict import StrictRunner

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hclust
 from hclust import InputError
-from hclust.options.aliases import Order
+from hclust.options.declaring import Order
 from tests import graphs, naive
 from tests.engine.on_driver import build
 from tests.engine.reordering import arcs_of, reordered

@@ -19,10 +19,10 @@ from hclust.kernels.paris import paris_forest
 from hclust.kernels.ties import EXACT_BITS, Ties
 from hclust.methods.finishes import tags_of
 from hclust.options.rules import CutRule
-from hclust.reading.graphs import as_graph
 from tests import graphs
 from tests.engine.on_driver import build, packed_input, plan_of
 from tests.engine.test_rules import as_tree
+from tests.graphs import as_graph
 from tests.naive import assert_result_is_right, finite_clusters
 
 BUDGETS = st.sampled_from([2, 7, 30, 1000])

@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 
 from hclust.engine.ids import Keying
-from hclust.engine.messages import DRIVER
+from hclust.engine.messages import DRIVER, WiringError, step
 from hclust.engine.runner import DriverMessages, Partitioning, Runner
-from hclust.engine.steps import WiringError, step
 from hclust.kernels.arrays import Ints
 from hclust.options.rules import CutRule
 from tests import graphs

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from hclust.engine.reorder.bvgraph import BitJoiner, Bits, encode
+from hclust.engine.reorder.encoding import BitJoiner, Bits, encode
 from hclust.kernels.bvgraph import Lists, log_gap_cost
 from tests import naive
 from tests.webgraph import lists_of, read_arcs, write_matrix

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hclust.errors import spelled
 from hclust.options.reading import ReadOptions
 from hclust.reading.columns.guess import Columns
 from hclust.reading.conversion import Notation
@@ -12,7 +13,6 @@ from hclust.reading.text.head import Coding
 from hclust.reading.text.layout import Layout
 from hclust.reading.text.lines import Position
 from hclust.reading.text.rows import table_reading
-from hclust.spelling import spelled
 from tests.formats.dialects import write_graph
 from tests.formats.reading import edges, problems, read_files
 from tests.workflows.reading.rows import rows_in

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hclust.engine.ids import Keying, distinct_strings
-from hclust.kernels.hashing import scramble, unscramble
-from hclust.kernels.texts import hash_texts
+from hclust.kernels.hashing import hash_texts, scramble, unscramble
 
 longs = st.integers(-(2**63), 2**63 - 1)
 

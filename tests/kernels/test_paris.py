@@ -4,8 +4,7 @@ from hypothesis import strategies as st
 
 from hclust.api.tree import Tree
 from hclust.kernels.paris import paris_forest
-from hclust.reading.graphs import as_graph
-from tests.graphs import matrix_of, networkx_of, random_edges
+from tests.graphs import as_graph, matrix_of, networkx_of, random_edges
 from tests.naive import finite_clusters, greedy_paris
 
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hclust.kernels.forest import Forest, add_up, roots_of, weighed
 from hclust.kernels.paris import paris_forest
 from hclust.kernels.rotations import rotated
-from hclust.reading.graphs import as_graph
 from tests import graphs
+from tests.graphs import as_graph
 
 
 def members_of(forest, n):

@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 
 from hclust.kernels.masses import Coding, raised, refresh, words_of
 from hclust.kernels.votes import Moves, Rules, Voters, vote_at_once
-from hclust.methods.objective import Objective, Totals
+from hclust.methods.graph import Objective, Totals
 from hclust.methods.voting import Vote, sweeps
-from hclust.options.aliases import VoteName
 from hclust.options.clustering import ClusterOptions
-from hclust.reading.graphs import as_graph
-from tests.graphs import matrix_of, random_edges
+from hclust.options.declaring import VoteName
+from tests.graphs import as_graph, matrix_of, random_edges
 
 
 def scores(name, gamma, matrix, volume, labels, node):

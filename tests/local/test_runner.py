@@ -6,9 +6,9 @@ import pyarrow as pa
 import pytest
 
 import hclust
+from hclust.budgets import Machine
 from hclust.cli.main import main
-from hclust.local import backend as local_backend
-from hclust.machine import Machine
+from hclust.local import runner as local_backend
 from tests.engine.on_driver import build
 from tests.faults.running import EDGES, OPTIONS, undisturbed
 from tests.naive import assert_result_is_right

@@ -17,9 +17,9 @@ from scipy.cluster.hierarchy import is_valid_linkage
 
 import hclust
 from hclust import InputError
-from hclust.options import methods as limits
-from hclust.options.aliases import MethodName
-from hclust.options.methods import METHODS
+from hclust.options import clustering as limits
+from hclust.options.clustering import METHODS
+from hclust.options.declaring import MethodName
 from tests import graphs
 from tests.engine.on_driver import Built, build
 from tests.methods.names import DRIVER_METHODS, LEVEL_METHODS

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import hclust
-from hclust.kernels.faststep import loss_and_gradient, scores_of
-from hclust.kernels.staircases import Cells, choose_cells
-from hclust.reading.graphs import as_graph
+from hclust.kernels.faststep import Cells, choose_cells, loss_and_gradient, scores_of
+from tests.graphs import as_graph
 from tests.naive import finite_clusters
 
 TAU, NODES = 20, 14

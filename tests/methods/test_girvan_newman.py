@@ -5,8 +5,8 @@ from hypothesis import given
 
 import hclust
 from hclust.kernels.betweenness import removal_order
-from hclust.reading.graphs import as_graph
 from tests import graphs
+from tests.graphs import as_graph
 from tests.naive import finite_clusters
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 from hclust import InputError
-from hclust.reading.graphs import as_graph
+from tests.graphs import as_graph
 
 WEIGHTS = np.array([[1, 2, 0], [2, 0, 3], [0, 3, 0]])
 VOLUMES = [4, 5, 3]

@@ -6,9 +6,9 @@ from scipy.linalg import subspace_angles
 from scipy.sparse.csgraph import laplacian
 
 import hclust
-from hclust.methods.spectral import embedding
-from hclust.reading.graphs import as_graph
+from hclust.methods.finishes import embedding
 from tests import graphs
+from tests.graphs import as_graph
 from tests.naive import finite_clusters
 
 

@@ -13,9 +13,9 @@ from selenium.webdriver import ActionChains, Keys
 
 import hclust
 from hclust.cli.main import main
-from hclust.commands.report import path_to_print
+from hclust.commands.describe import path_to_print
 from hclust.local import choice as runners
-from hclust.local.backend import LocalBackend
+from hclust.local.runner import LocalBackend
 from hclust.storage.uri import Uri
 from tests import graphs, naive
 from tests.report.browser import chromium, page_data

@@ -4,13 +4,12 @@ import shlex
 
 import pytest
 
-from hclust.budgets import MIB, Memory, heap_mib
-from hclust.commands.common import warn_of_many_blocks
+from hclust.budgets import MIB, Machine, Memory, heap_mib
+from hclust.commands.backend import warn_of_many_blocks
 from hclust.errors import InputError
-from hclust.machine import Machine
 from hclust.spark import memory
 from hclust.spark.launch import settings
-from hclust.spark.launch.sizes import heap_of, overhead_of
+from hclust.spark.launch.settings import heap_of, overhead_of
 
 GIB = 2**30
 EDGE_NODE = Machine(16 * GIB, 4)

@@ -2,9 +2,8 @@ import os
 
 import pytest
 
-from hclust.budgets import heap_mib
+from hclust.budgets import Machine, heap_mib
 from hclust.errors import InputError
-from hclust.machine import Machine
 from hclust.spark.launch import settings
 
 GIB = 2**30

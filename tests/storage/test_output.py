@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hclust.errors import InputError, LostDataError
-from hclust.local.backend import LocalBackend
+from hclust.local.runner import LocalBackend
 from hclust.spark.hadoop_files import HadoopFiles
 from hclust.storage import claim
 from hclust.storage.manifests import RESULT

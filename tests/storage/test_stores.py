@@ -4,7 +4,8 @@ import pytest
 from pyarrow import fs
 
 from hclust.errors import InputError
-from hclust.storage import access, arrow_files
+from hclust.storage import arrow_files
+from hclust.storage import files as access
 from hclust.storage.output import Output
 from tests.storage.kills import assert_every_kill_is_mended
 

@@ -1,4 +1,8 @@
-"""Numbering the leaves: each forest, from the top down, hands its members their places."""
+"""The top of the tree on the driver; then each forest, from the top down, numbers its leaves.
+
+A node without edges is a finished component. There may be millions, so unless the driver has
+room for all, each block joins its own and sends the driver one root.
+"""
 
 from functools import partial
 from itertools import chain
@@ -6,23 +10,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.engine.blocks import BlockGraph
-from hclust.engine.finish.top import NO_INDEX, Top
-from hclust.engine.leaf_ranges import LeafRanges
+from hclust.engine.blocks import (
+    EDGES,
+    BlockGraph,
+    MirrorIndices,
+    Nodes,
+    Origins,
+    adjacency,
+    publish_indices,
+)
 from hclust.engine.levels.hierarchy import Level
-from hclust.engine.levels.merge import Members
-from hclust.engine.messages import DRIVER, Inbox, Outbox, require_whole, scatter, take
+from hclust.engine.levels.merge import (
+    InsideEdges,
+    Members,
+    graph_of_members,
+    members_of_block,
+    pooled_over,
+    trees_of,
+    upward_edges,
+)
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Messages,
+    Outbox,
+    concatenate,
+    require_whole,
+    scatter,
+    step,
+    take,
+)
 from hclust.engine.plan import Plan
-from hclust.engine.runner import DriverMessages
-from hclust.engine.steps import Messages, step
+from hclust.engine.runner import DriverMessages, LeafRanges
 from hclust.kernels.arrays import Floats, Ints
-from hclust.kernels.forest import Forest, add_up, hand_down
+from hclust.kernels.forest import Forest, add_up, hand_down, join_roots, stacked
 from hclust.kernels.hashing import scramble
+from hclust.kernels.heights import Groups
+from hclust.options.clustering import Finding
 from hclust.tree.rules import modularity_gain
+
+# A block's islands are no node of the graph. Their index sorts after those of all that are.
+NO_INDEX = 2**63 - 1
 
 # A merge's *split* is the first leaf of its right child. No two merges have the same.
 NO_SPLIT = 0
 SAMPLES_PER_RANGE = 32
+
+
+class Islands(Members):
+    """Each block's finished components, joined."""
+
+
+class Top(NamedTuple):
+    """One tree over the members, of which the last `islands` have their forests in `set_aside`."""
+
+    members: Members
+    forest: Forest
+    islands: int
+    set_aside: Messages
+
+
+def finish_on_driver(plan: Plan, graph: BlockGraph) -> Top:
+    runner, partitioning, offsets = plan.runner, graph.partitioning, graph.offsets
+    graph = plan.placed(graph)
+    messages = runner.run(partial(publish_indices, offsets), partitioning, graph.messages)
+    sending = partial(_send_to_driver, offsets, graph.on_driver)
+    messages = runner.run(sending, partitioning, messages, graph.messages)
+    messages = runner.save(messages, "bring the graph to the driver")
+
+    inbox = runner.reports(messages)
+    require_whole(inbox.count(InsideEdges) == graph.edges, "the edges")
+    members, islands = inbox.read(Members), Members(*inbox.read(Islands))
+    whole = graph_of_members(inbox, members.node, len(members.node) + len(islands.node))
+    members = concatenate(members, islands)
+    require_whole(members.size.sum() == graph.input_nodes, "the nodes")
+    forest = plan.objective(graph).finish(whole, members.volume, members.size, members.tag)
+    # Rotations leave some merges lower than their children.
+    if Groups in inbox or plan.options.definition.level is Finding.SEARCH:
+        forest, _ = pooled_over(members, forest, inbox.read(Groups))
+    return Top(members, join_roots(forest, members.size), len(islands.node), messages)
+
+
+@step(
+    reads=[Nodes, Origins, *EDGES, MirrorIndices],
+    may_read=[Groups],
+    writes=[Members, Forest],
+    reports=[Members, InsideEdges, Groups, Islands],
+)
+def _send_to_driver(offsets: Ints, all_fit: bool, inbox: Inbox) -> Outbox:
+    members, mirrors = members_of_block(offsets, inbox), inbox.read(MirrorIndices).node
+    graph = adjacency(inbox, mirrors)
+    is_wanted = (np.diff(graph.offsets) > 0) | all_fit
+    yield DRIVER, take(members, is_wanted)
+    yield DRIVER, upward_edges(graph, members.node, mirrors)[1]
+    if Groups in inbox:
+        groups = inbox.read(Groups)
+        yield DRIVER, groups._replace(owner=members.node[groups.owner])
+    if not is_wanted.all():
+        finished = take(members, ~is_wanted)
+        forest = join_roots(stacked([]), finished.size)
+        yield inbox.address, finished
+        yield inbox.address, forest
+        island = trees_of(finished, forest, inbox.address)[0]
+        yield DRIVER, Islands(np.array([NO_INDEX]), *island[1:])
 
 
 class Places(NamedTuple):

@@ -7,19 +7,20 @@ import numpy as np
 
 from hclust.engine.blocks import BlockGraph
 from hclust.engine.finish.number import Merges, Numbering, Samples
-from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
+    Messages,
     Outbox,
     concatenate,
     one_row,
     require_whole,
     scatter,
+    step,
     take,
 )
 from hclust.engine.plan import Plan
-from hclust.engine.steps import Messages, step
+from hclust.engine.runner import LeafRanges
 from hclust.kernels.arrays import Floats, Ints, offsets_of, places_in
 from hclust.tree import rules
 

@@ -9,23 +9,21 @@ import numpy as np
 import pyarrow as pa
 
 from hclust.engine.blocks import BlockGraph, Keys, Nodes, RoutingTable, block_of_index, ids_of_rows
-from hclust.engine.chunks import ChunkStep
 from hclust.engine.finish.number import NO_SPLIT, Merges, Numbering, Places, Spans
 from hclust.engine.finish.rank import Ranking, Ranks, clusters_of_splits
 from hclust.engine.ids import IntegerIds, Keying, Names, ids_in_order, scatter_ids
-from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.levels.contract import (
     PUBLISHED,
     RELABELLED,
     publish_by_index,
     relabelled_entries,
 )
-from hclust.engine.messages import Inbox, Outbox, Step, require_whole, scatter, take
+from hclust.engine.messages import Inbox, Messages, Outbox, Step, require_whole, scatter, step, take
+from hclust.engine.plan import ChunkStep
 from hclust.engine.queries import labelling
 from hclust.engine.queries.labelling import Cut, Starts, labelled, labels_of_leaves, report_starts
 from hclust.engine.queries.stored_tree import FinishedTree, Located, read_unwritten
-from hclust.engine.runner import ResultTable
-from hclust.engine.steps import Messages, step
+from hclust.engine.runner import LeafRanges, ResultTable
 from hclust.kernels.arrays import Floats, Ints, offsets_of, places_in, rows_of
 from hclust.scans import Batches
 

@@ -18,10 +18,9 @@ from hclust.engine.build import (
 )
 from hclust.engine.ids import Keying
 from hclust.engine.levels.merge import Communities, Pieces
-from hclust.engine.messages import Inbox, Outbox, concatenate, require_whole, take
+from hclust.engine.messages import Inbox, Outbox, concatenate, require_whole, step, take
 from hclust.engine.plan import Plan
 from hclust.engine.runner import Partitioning
-from hclust.engine.steps import step
 from hclust.kernels.arrays import Ints, rows_of
 from hclust.kernels.grouping import compress, rank
 from hclust.kernels.heights import GROUPS_KEPT, Groups

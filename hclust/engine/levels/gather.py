@@ -23,11 +23,10 @@ from hclust.engine.blocks import (
     rounded_adjacency,
 )
 from hclust.engine.levels.labels import Labels, LabelSums, send_sums
-from hclust.engine.messages import Inbox, Outbox, require_whole
+from hclust.engine.messages import Inbox, Messages, Outbox, require_whole, step
 from hclust.engine.runner import Runner
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Ints, offsets_of
-from hclust.kernels.leaning import NONE, nearest_of_rows, spread
+from hclust.kernels.ties import NONE, nearest_of_rows, spread
 
 STRONG_SHARE = 0.7
 SPREADING_STEPS, FOLLOWING_STEPS = 2, 3

@@ -13,8 +13,8 @@ from hclust.engine.levels.labels import Propagation
 from hclust.engine.levels.merge import Communities, Join, by_finish, merge_bin, merge_communities
 from hclust.engine.levels.propagate import propagate
 from hclust.engine.levels.warm_start import WarmStart
+from hclust.engine.messages import Messages
 from hclust.engine.plan import Plan
-from hclust.engine.steps import Messages
 from hclust.errors import log
 from hclust.methods.level_loop import run_levels
 from hclust.methods.voting import SLOW_PROGRESS, Schedule

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hclust.engine.blocks import BlockGraph, Nodes, block_of_index
-from hclust.engine.messages import Inbox, Outbox, require_whole, scatter
+from hclust.engine.messages import Inbox, Messages, Outbox, require_whole, scatter, step
 from hclust.engine.runner import Runner
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Floats, Ints, most_by, sum_by
 from hclust.kernels.grouping import rank
 from hclust.kernels.hashing import scramble

@@ -12,19 +12,17 @@ from hclust.engine.blocks import BlockGraph
 from hclust.engine.ids import Keying
 from hclust.engine.levels.hierarchy import BlockHierarchy, Progress
 from hclust.engine.levels.labels import Labels, Propagation
-from hclust.engine.levels.leiden_search import MOST_ITERATIONS, Search
+from hclust.engine.levels.leiden_search import MOST_ITERATIONS, Search, divided
 from hclust.engine.levels.merge import Communities, Depths, EarlierCuts, Join, Members
-from hclust.engine.levels.oversize import divided
 from hclust.engine.levels.relabel import Contraction, renamed_with_sums
 from hclust.engine.levels.warm_start import WarmStart
-from hclust.engine.messages import Inbox
+from hclust.engine.messages import Inbox, Messages
 from hclust.engine.plan import Plan
-from hclust.engine.steps import Messages
 from hclust.kernels.arrays import Adjacency, Ints
 from hclust.kernels.forest import Forest
+from hclust.methods.graph import Totals
 from hclust.methods.ladder import Ladder, climb, iterations_at
 from hclust.methods.leiden_moves import INERTIA, LOWER_INERTIA
-from hclust.methods.objective import Totals
 from hclust.methods.voting import Vote
 
 MOST_SEARCHES = 12

@@ -27,16 +27,17 @@ from hclust.engine.messages import (
     DRIVER,
     Inbox,
     Message,
+    Messages,
     Outbox,
     Step,
     one_row,
     require_whole,
     routes_to,
     scatter,
+    step,
     take,
 )
 from hclust.engine.plan import Plan
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import (
     Adjacency,
     Flags,
@@ -51,7 +52,7 @@ from hclust.kernels.forest import Forest, add_up, roots_of
 from hclust.kernels.grouping import both_ways, rank, sort_order
 from hclust.kernels.hashing import scramble
 from hclust.kernels.heights import NO_GROUPS, Groups, pooled, summarised
-from hclust.methods.objective import Objective
+from hclust.methods.graph import Objective
 
 
 class Bins(NamedTuple):

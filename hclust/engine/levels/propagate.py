@@ -1,4 +1,4 @@
-"""Label propagation over blocks, as the driver runs it.
+"""Label propagation as the driver runs it: over blocks, or in one task once the graph fits there.
 
 Several supersteps make a *round*, after which the labels are saved and the driver decides whether
 to go on. Users know the supersteps as `--steps`.
@@ -6,14 +6,29 @@ to go on. Users know the supersteps as `--steps`.
 
 import math
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hclust.engine.blocks import BlockGraph
-from hclust.engine.levels.labels import Propagation, listed, split_large
-from hclust.engine.levels.one_task import in_one_task
+from hclust.engine.blocks import (
+    EDGES,
+    BlockGraph,
+    MirrorIndices,
+    Nodes,
+    adjacency,
+    indices,
+    publish_indices,
+)
+from hclust.engine.levels.labels import (
+    Labels,
+    LabelSums,
+    Propagation,
+    listed,
+    send_sums,
+    split_large,
+)
 from hclust.engine.levels.superstep import (
     Election,
     VoteReport,
@@ -22,14 +37,16 @@ from hclust.engine.levels.superstep import (
     reopen,
     superstep,
 )
+from hclust.engine.messages import DRIVER, Inbox, Messages, Outbox, require_whole, routes_by, step
 from hclust.engine.plan import Plan
-from hclust.engine.steps import Messages
+from hclust.engine.runner import Partitioning
 from hclust.errors import log
-from hclust.kernels.arrays import Adjacency, Floats, Ints, sum_by
+from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of, sum_by
+from hclust.kernels.grouping import rank
 from hclust.kernels.masses import Coding
 from hclust.kernels.votes import Moves, Rules
 from hclust.methods.voting import Vote, sweeps
-from hclust.options.methods import Level
+from hclust.options.clustering import Finding
 
 MOST_STEPS = 20
 SETTLED_SHARE = 0.02
@@ -50,6 +67,11 @@ RELUCTANCE = 0.9
 SCORE_ERROR = 0.01
 # Among more labels than this, none is large enough for old news of its mass to matter.
 MOST_SHIFTS = 256
+
+
+# From a graph, its nodes' masses, sizes and labels, to a member of each node's new community, and
+# the moves of each sweep.
+Decide = Callable[[Adjacency, Floats, Ints, Ints], tuple[Ints, list[int]]]
 
 
 class Start(NamedTuple):
@@ -159,7 +181,7 @@ def _has_settled(
     # Asking for a number of steps is asking to go on while anything is left to move.
     if plan.options.steps:
         return not moves_left
-    share = ROUGH_GAIN if method.by_size or method.level is Level.SEARCH else LEAST_GAIN
+    share = ROUGH_GAIN if method.by_size or method.level is Finding.SEARCH else LEAST_GAIN
     # The objective is the whole graph's, so the weight inside the supernodes counts too.
     contracted = graph.input_totals.edge_weight - graph.edge_weight if graph.is_contracted else 0
     # A loss means that a label is flooding the graph, which later supersteps mend.
@@ -208,3 +230,83 @@ def _sweep(
     # Indices follow the hashed keys, so their order is a seeded one already.
     order, labels = np.arange(len(mass)), np.arange(len(mass))
     return labels, sweeps(vote.seen(graph), mass, Moves(vote.pull), labels, steps, salt, order)
+
+
+class Share(NamedTuple):
+    """A block's nodes with edges, as part of the whole graph."""
+
+    node: Ints
+    mass: Floats
+    size: Ints
+    label: Ints
+    degree: Ints
+    neighbour: Ints
+    weight: Floats
+
+
+class Decisions(Labels):
+    """For the nodes of a `Share`."""
+
+
+class Sweeps(NamedTuple):
+    moved: Ints
+
+
+def in_one_task(
+    plan: Plan,
+    graph: BlockGraph,
+    vote: Vote,
+    level: int,
+    decide: Decide,
+    start: Messages | None = None,
+) -> Propagation:
+    """If no task has room, the driver must."""
+    runner, spread, offsets = plan.runner, graph.partitioning, graph.offsets
+    started = time.monotonic()
+    messages = runner.run(partial(publish_indices, offsets), spread, graph.messages)
+    sources = messages, graph.messages, *([start] if start else [])
+    messages = runner.run(partial(_share, offsets, vote), spread, *sources)
+    if not plan.fits_task(graph):
+        messages = runner.fetch(runner.save(messages, "bring the edges to the driver"))
+    deciding = partial(_decide, offsets, graph.connected_nodes, decide)
+    messages = runner.run(deciding, Partitioning(1, spread.entries), messages)
+    messages = runner.run(partial(_adopt, offsets), spread, messages, graph.messages)
+    state = runner.save(messages, f"level {level}: all steps in one task")
+    moved = runner.reports(state).read(Sweeps).moved
+    steps = f"{len(moved)} steps in one task, labels moved {listed(moved)}"
+    done = steps if len(moved) else "Leiden in one task"
+    log.info("level %d: %s, %.1f s", level, done, time.monotonic() - started)
+    return Propagation(state, len(moved))
+
+
+@step(reads=[Nodes, *EDGES, MirrorIndices], may_read=[Labels], writes=[Share])
+def _share(offsets: Ints, vote: Vote, inbox: Inbox) -> Outbox:
+    (volume, size, degree), mirrors = inbox.read(Nodes), inbox.read(MirrorIndices).node
+    graph, index = adjacency(inbox, mirrors), indices(offsets, inbox.address)
+    labels = inbox.read(Labels).label if Labels in inbox else index
+    require_whole(len(labels) == len(index) == len(degree), "a block's labels")
+    of_nodes = (own[degree > 0] for own in (index, vote.mass(volume, size), size, labels, degree))
+    yield 0, Share._make([*of_nodes, mirrors[graph.neighbours], graph.weights])
+
+
+@step(reads=[Share], writes=[Decisions], reports=[Sweeps])
+def _decide(offsets: Ints, connected_nodes: int, decide: Decide, inbox: Inbox) -> Outbox:
+    whole = inbox.read(Share)
+    require_whole(len(whole.node) == connected_nodes, "the graph's nodes")
+    # The graph is symmetric, so these nodes are also all the neighbours.
+    neighbours = rank(whole.neighbour)[1] if connected_nodes < offsets[-1] else whole.neighbour
+    graph = Adjacency(offsets_of(whole.degree), neighbours, whole.weight)
+    members, moved = decide(graph, whole.mass, whole.size, whole.label)
+    yield routes_by(whole.node.searchsorted(offsets)), Decisions(whole.node[members])
+    yield DRIVER, Sweeps(np.array(moved, np.int64))
+
+
+@step(reads=[Decisions, Nodes], writes=[Labels, LabelSums])
+def _adopt(offsets: Ints, inbox: Inbox) -> Outbox:
+    labels, degree = indices(offsets, inbox.address), inbox.read(Nodes).degree
+    decided = inbox.read(Decisions).label
+    is_whole = (len(labels), len(decided)) == (len(degree), np.count_nonzero(degree))
+    require_whole(is_whole, "a block's labels")
+    labels[degree > 0] = decided
+    yield inbox.address, Labels(labels)
+    yield from send_sums(offsets, labels, degree)

@@ -10,14 +10,13 @@ from hclust.engine.buffers import RecordType
 from hclust.engine.ids import Keying
 from hclust.engine.levels.labels import LabelMasses, Labels, with_sums
 from hclust.engine.levels.merge import Pieces
-from hclust.engine.messages import Inbox, Outbox, require_whole, scatter, take
+from hclust.engine.messages import Inbox, Messages, Outbox, require_whole, scatter, step, take
 from hclust.engine.plan import Plan
 from hclust.engine.runner import Partitioning, Runner
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Floats, Ints, least_by, sum_by
 from hclust.kernels.grouping import rank
 from hclust.kernels.hashing import scramble
-from hclust.methods.objective import Objective
+from hclust.methods.graph import Objective
 
 
 class Claims(NamedTuple):

@@ -33,9 +33,17 @@ from hclust.engine.levels.merge import (
     send_members,
     upward_edges,
 )
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter, take
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Outbox,
+    one_row,
+    require_whole,
+    scatter,
+    step,
+    take,
+)
 from hclust.engine.plan import Plan
-from hclust.engine.steps import step
 from hclust.errors import log
 from hclust.kernels.arrays import Adjacency, Floats, Ints, places_in, rows_of
 from hclust.kernels.grouping import both_ways, rank, sort_order
@@ -43,9 +51,9 @@ from hclust.kernels.hashing import scramble
 from hclust.kernels.heights import Groups
 from hclust.kernels.paris import paris_forest
 from hclust.kernels.ties import EXACT_BITS, MARGIN, Ties
-from hclust.methods.objective import Objective
+from hclust.methods.graph import Objective
 from hclust.methods.voting import Schedule
-from hclust.tree.floor import above_the_ladder
+from hclust.tree.rules import above_the_ladder
 
 # The bits of similarity that are compared, and the most levels that may run with each.
 MOST_LEVELS = {EXACT_BITS: 32, EXACT_BITS - 1: 6, 7: 6, 3: 6, 0: 6}

@@ -21,8 +21,7 @@ from hclust.engine.levels.labels import (
     send_sums,
     total_sums,
 )
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole
-from hclust.engine.steps import step
+from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, step
 from hclust.kernels.arrays import Floats, Ints, most_by, sum_by
 from hclust.kernels.grouping import rank
 from hclust.kernels.masses import Coding, raised, refresh, words_of

@@ -11,21 +11,28 @@ import pyarrow as pa
 
 from hclust.engine.blocks import BlockGraph, Keys, indices
 from hclust.engine.ids import Keying, Names
-from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.levels.labels import Labels
 from hclust.engine.levels.merge import EarlierCuts
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter, take
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Messages,
+    Outbox,
+    one_row,
+    require_whole,
+    scatter,
+    step,
+    take,
+)
 from hclust.engine.plan import Plan
 from hclust.engine.queries.kept_labels import check_survivors
-from hclust.engine.queries.reaches import Reaches, last_leaves, send_reaches
+from hclust.engine.queries.labelling import Reaches, last_leaves, send_reaches
 from hclust.engine.queries.stored_tree import StoredTree
-from hclust.engine.runner import Partitioning, Runner
-from hclust.engine.steps import Messages, step
+from hclust.engine.runner import LeafRanges, Partitioning, Runner
 from hclust.kernels.arrays import Floats, Ints
 from hclust.methods.ladder import Ladder, depths_kept
 from hclust.methods.leiden_moves import NEW, starting_labels
-from hclust.options.methods import Level
-from hclust.storage.rereading import confirm_reads
+from hclust.options.clustering import Finding
 
 
 class OldLeaves(NamedTuple):
@@ -77,7 +84,7 @@ class Survivors(NamedTuple):
 def warm_start(plan: Plan, graph: BlockGraph, keying: Keying, tree: StoredTree) -> WarmStart:
     runner, spread, ranges = plan.runner, graph.partitioning, tree.ranges
     ladder = Ladder(plan.options.gamma, plan.objective(graph), 0)
-    searches = plan.options.definition.level is Level.SEARCH
+    searches = plan.options.definition.level is Finding.SEARCH
     has_cuts = searches and ladder.can_start_from(tree.shape.by_size)
     depths = depths_kept(tree.nodes) if has_cuts else 1
     leaves = tree.read("nodes", ("id", "leaf", "label"), partial(_send_leaves, ranges, keying))
@@ -96,7 +103,7 @@ def warm_start(plan: Plan, graph: BlockGraph, keying: Keying, tree: StoredTree) 
     messages = runner.save(runner.run(matching, wide, messages, keys), "join the earlier result")
     for spent in leaves, merges:
         runner.drop(spent)
-    confirm_reads()
+    tree.on_read()
     common, gone = runner.reports(messages).totals(Survivors)
     require_whole(common + gone == tree.nodes, "the earlier result's nodes")
     check_survivors(common, gone)

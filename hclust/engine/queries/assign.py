@@ -22,7 +22,7 @@ from hclust.engine.blocks import (
     publish,
 )
 from hclust.engine.ids import Keying, Names, as_text, pack_strings
-from hclust.engine.messages import Inbox, Outbox, require_whole
+from hclust.engine.messages import Inbox, Outbox, require_whole, step
 from hclust.engine.plan import Plan
 from hclust.engine.queries.join import (
     Counts,
@@ -37,13 +37,11 @@ from hclust.engine.queries.join import (
     send_counts,
 )
 from hclust.engine.runner import Partitioning, ResultTable
-from hclust.engine.steps import step
-from hclust.errors import Doubt, Notice
+from hclust.errors import Doubt, Notice, flag
 from hclust.kernels.arrays import Ints, member_of, rows_of, sum_by
 from hclust.kernels.grouping import rank
 from hclust.options.rules import ROUNDING
 from hclust.scans import Batches
-from hclust.spelling import flag
 
 QUIET_DAY_NODES = 10
 

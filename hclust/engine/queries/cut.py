@@ -8,24 +8,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hclust.engine.ids import IntegerIds, Names, ids_in_order, scatter_ids
-from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox, require_whole, take
+from hclust.engine.messages import DRIVER, Inbox, Messages, Outbox, require_whole, step, take
 from hclust.engine.queries import labelling
 from hclust.engine.queries.labelling import (
     Cut,
     KeptLabels,
+    Reaches,
     Starts,
     fresh_labels,
     labels_of_leaves,
+    outermost,
+    reaches_of,
     report_starts,
+    send_reaches,
 )
 from hclust.engine.queries.merges import best_jumps
-from hclust.engine.queries.reaches import Reaches, outermost, reaches_of, send_reaches
 from hclust.engine.queries.selection import select, with_large_clusters
 from hclust.engine.queries.stored_tree import FinishedTree, Located
 from hclust.engine.queries.twins import find_twins
-from hclust.engine.runner import ResultTable
-from hclust.engine.steps import Messages, step
+from hclust.engine.runner import LeafRanges, ResultTable
 from hclust.kernels.arrays import Ints, member_of
 from hclust.kernels.grouping import rank
 from hclust.options.rules import NO_RULE, CutRule, require_jump

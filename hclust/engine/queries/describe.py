@@ -21,16 +21,14 @@ from hclust.engine.ids import (
     unpack_strings,
     unpack_tables,
 )
-from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import Inbox, Outbox, concatenate, require_whole, scatter, take
+from hclust.engine.messages import Inbox, Outbox, concatenate, require_whole, scatter, step, take
 from hclust.engine.queries import labelling
 from hclust.engine.queries.cut import Roots, cut_by, runs_in, send_ids
 from hclust.engine.queries.explain import TOP_MEMBERS, ranked
 from hclust.engine.queries.join import Listed, MatchedNames, at_leaves
 from hclust.engine.queries.labelling import KeptLabels, Starts
 from hclust.engine.queries.stored_tree import Located, StoredTree
-from hclust.engine.runner import ResultTable
-from hclust.engine.steps import step
+from hclust.engine.runner import LeafRanges, ResultTable
 from hclust.kernels.arrays import Floats, Ints, places_in
 from hclust.options.rules import CutRule
 from hclust.scans import Batches

@@ -27,23 +27,23 @@ from hclust.engine.ids import (
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
+    Messages,
     Outbox,
     concatenate,
     one_row,
     reduced,
     require_whole,
     scatter,
+    step,
 )
 from hclust.engine.plan import Plan
 from hclust.engine.queries.stored_tree import FinishedTree, read_unwritten
 from hclust.engine.runner import Partitioning, ResultTable
-from hclust.engine.steps import Messages, step
-from hclust.errors import Doubt, InputError, Notice
+from hclust.errors import Doubt, InputError, Notice, flag, quoted
 from hclust.kernels.arrays import Bytes, Flags, Ints
 from hclust.kernels.grouping import rank
 from hclust.kernels.hashing import scramble
 from hclust.options.reading import KEYS, LABELS, NAMES
-from hclust.spelling import flag, quoted
 
 # The tag of the second table of a join. Those of the first count from 0.
 GIVEN = -1

@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
+    Messages,
     Outbox,
     concatenate,
     one_row,
     reduced,
     scatter,
+    step,
     take,
 )
 from hclust.engine.queries import join as pairs
@@ -28,14 +29,12 @@ from hclust.engine.queries import labelling
 from hclust.engine.queries.join import Listed, Matched, Unmatched, at_leaves, owners_of
 from hclust.engine.queries.labelling import Cut, KeptLabels, fresh_labels, labels_of_leaves
 from hclust.engine.queries.stored_tree import FinishedTree
-from hclust.engine.runner import Partitioning, ResultTable, Runner
-from hclust.engine.steps import Messages, step
-from hclust.errors import Doubt, InputError
+from hclust.engine.runner import LeafRanges, Partitioning, ResultTable, Runner
+from hclust.errors import Doubt, InputError, flag
 from hclust.kernels.arrays import Ints, offsets_of, sum_by
 from hclust.kernels.grouping import rank
 from hclust.kernels.hashing import scramble
 from hclust.scans import Batches
-from hclust.spelling import flag
 
 LOST_SHARE = 0.2
 

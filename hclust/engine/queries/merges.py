@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, take
+from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, step, take
 from hclust.engine.queries.labelling import Cut, Starts
 from hclust.engine.queries.stored_tree import Divergence, FinishedTree, Located, StoredTree
-from hclust.engine.steps import step
+from hclust.engine.runner import LeafRanges
 from hclust.kernels.arrays import Floats, Ints, sum_by
 
 BINS_PER_DECADE = 24

@@ -12,13 +12,12 @@ import numpy as np
 import pyarrow as pa
 
 from hclust.engine.ids import as_text
-from hclust.engine.messages import DRIVER, Inbox, Outbox, take
+from hclust.engine.messages import DRIVER, Inbox, Outbox, step, take
 from hclust.engine.queries import merges
 from hclust.engine.queries.explain import TOP_MEMBERS, top_rows
 from hclust.engine.queries.join import Listed, at_leaves, names_of
 from hclust.engine.queries.merges import Jump
 from hclust.engine.queries.stored_tree import Located, StoredTree
-from hclust.engine.steps import step
 from hclust.kernels.arrays import Ints
 
 BEST_CUTS = 5

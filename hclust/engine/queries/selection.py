@@ -11,28 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
+    Messages,
     Outbox,
     concatenate,
     one_row,
     routes_to,
     scatter,
+    step,
     take,
 )
-from hclust.engine.queries.labelling import Starts
-from hclust.engine.queries.reaches import Reaches, reaches_of, send_reaches
+from hclust.engine.queries.labelling import Reaches, Starts, reaches_of, send_reaches
 from hclust.engine.queries.stored_tree import FinishedTree, Located
 from hclust.engine.queries.twins import NO_TWIN, Twins
-from hclust.engine.runner import DriverMessages
-from hclust.engine.steps import Messages, step
-from hclust.errors import InputError
+from hclust.engine.runner import DriverMessages, LeafRanges
+from hclust.errors import InputError, flag
 from hclust.kernels.arrays import Ints
 from hclust.kernels.stability import NOTHING, Joins, Subtrees, choose
 from hclust.options.rules import CutRule
-from hclust.spelling import flag
 
 NOT_REACHED = -1
 # What a merge and its hanging subtree count for against a budget.

@@ -11,13 +11,21 @@ import pyarrow as pa
 
 from hclust.budgets import ID_BYTES
 from hclust.engine.build import choose_partitioning
-from hclust.engine.chunks import ChunkStep, read_in_chunks
 from hclust.engine.ids import Tables, pack_table, unpack_tables
-from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole, scatter, take
-from hclust.engine.plan import Plan
-from hclust.engine.runner import ResultTable, RowStep, Runner
-from hclust.engine.steps import Messages, flow_of, step
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Messages,
+    Outbox,
+    flow_of,
+    one_row,
+    require_whole,
+    scatter,
+    step,
+    take,
+)
+from hclust.engine.plan import ChunkStep, Plan, read_in_chunks
+from hclust.engine.runner import LeafRanges, ResultTable, RowStep, Runner
 from hclust.kernels.arrays import Floats, Ints, places_in
 from hclust.options.rules import Shape
 from hclust.scans import Scan
@@ -85,6 +93,8 @@ class StoredTree(FinishedTree):
 
     scan: Callable[[str, tuple[str, ...]], Scan]
     text_bytes: int = 0
+    # To be called once a job has all that it needs of the tree.
+    on_read: Callable[[], None] = lambda: None
     # Those of a tree in memory, in the order of its rows.
     ids: Sequence[Hashable] | None = None
     # For most queries, a leaf and its merge take about the memory of three entries of a graph.

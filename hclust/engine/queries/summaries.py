@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hclust.engine.leaf_ranges import LeafRanges
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
@@ -21,12 +20,13 @@ from hclust.engine.messages import (
     concatenate,
     one_row,
     require_whole,
+    step,
     take,
 )
 from hclust.engine.queries import labelling
 from hclust.engine.queries.labelling import Cut, KeptLabels, Starts, labels_of_leaves
 from hclust.engine.queries.stored_tree import Located, StoredTree
-from hclust.engine.steps import step
+from hclust.engine.runner import LeafRanges
 from hclust.kernels.arrays import Flags, Floats, Ints, places_in
 from hclust.options.rules import CutRule
 

@@ -12,16 +12,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hclust.engine.ids import as_text
-from hclust.engine.leaf_ranges import LeafRanges
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, reduced, require_whole, scatter
+from hclust.engine.messages import (
+    DRIVER,
+    Inbox,
+    Messages,
+    Outbox,
+    one_row,
+    reduced,
+    require_whole,
+    scatter,
+    step,
+)
 from hclust.engine.queries.join import Matched, at_leaves, check_matches, hashed
 from hclust.engine.queries.stored_tree import FinishedTree
-from hclust.engine.steps import Messages, step
-from hclust.errors import InputError, Notice
+from hclust.engine.runner import LeafRanges
+from hclust.errors import InputError, Notice, flag
 from hclust.kernels.arrays import Ints
 from hclust.kernels.grouping import rank
 from hclust.options.rules import FEW_KEYS, PREFIX, CutRule
-from hclust.spelling import flag
 
 NO_TWIN = 2**62
 

@@ -1,4 +1,4 @@
-"""The arcs in a new order: their log-gap cost, and their BVGraph records, range by range.
+"""The arcs in a new order: their log-gap cost, and a BVGraph's files, encoded a range at a time.
 
 Blocks hold every edge at both its ends. An entry's weight says whether it is an arc too.
 """
@@ -11,19 +11,83 @@ import numpy as np
 
 from hclust.engine.blocks import BlockGraph, Nodes
 from hclust.engine.levels.contract import RELABELLED, OwnValues, relabelled_entries
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, require_whole
+from hclust.engine.messages import DRIVER, Inbox, Messages, Outbox, one_row, require_whole, step
 from hclust.engine.plan import Plan
-from hclust.engine.reorder.bvgraph import Bits, encode
 from hclust.engine.reorder.ordering import Ordering, published, to_ranges
-from hclust.engine.steps import Messages, step
+from hclust.kernels import bvgraph
 from hclust.kernels.arrays import Bytes, Floats, Ints, offsets_of, rows_of, sum_by
-from hclust.kernels.bvgraph import Lists, choose_references, log_gap_cost
+from hclust.kernels.bvgraph import (
+    Lists,
+    choose_references,
+    log_gap_cost,
+    write_gammas,
+    write_records,
+)
 from hclust.kernels.grouping import compress, rank
+
+GRAPH_CLASS = "it.unimi.dsi.webgraph.BVGraph"
+# The library numbers nodes with Java's int.
+MOST_NODES = 2**31 - 1
 
 # Of the rows for one pair, the largest of these is kept.
 AGAINST, ALONG = 1.0, 2.0
 
 Wanted = Literal["gaps", "length", "records"]
+
+
+class Bits(NamedTuple):
+    """The first `length` bits of `data`. The rest of its last byte is zeros."""
+
+    data: Bytes
+    length: int
+
+
+def encode(lists: Lists) -> tuple[Bits, Bits]:
+    """A range's parts of `.graph` and of `.offsets`. No reference leaves the range."""
+    references, lengths = choose_references(lists)
+    total = int(lengths.sum())
+    steps = lengths if lists.first else np.concatenate([[0], lengths])
+    return Bits(write_records(lists, references, total), total), Bits(*write_gammas(steps))
+
+
+class BitJoiner:
+    """Turns parts that end in the middle of a byte into one stream of whole bytes."""
+
+    def __init__(self) -> None:
+        self._open_byte, self._used = 0, 0
+
+    def add(self, bits: Bits) -> bytes:
+        """The bytes that this part completes."""
+        shifted = np.zeros(len(bits.data) + 1, np.uint8)
+        shifted[:-1] = bits.data >> self._used
+        if self._used:
+            shifted[1:] |= bits.data << (8 - self._used)
+        shifted[0] |= self._open_byte
+        whole, self._used = divmod(self._used + bits.length, 8)
+        self._open_byte = int(shifted[whole])
+        return shifted[:whole].tobytes()
+
+    def finish(self) -> bytes:
+        return bytes([self._open_byte] if self._used else [])
+
+
+def properties(nodes: int, arcs: int, bits: int) -> str:
+    values = {
+        "graphclass": GRAPH_CLASS,
+        "version": 0,
+        "nodes": nodes,
+        "arcs": arcs,
+        "windowsize": bvgraph.WINDOW,
+        "maxrefcount": bvgraph.LONGEST_CHAIN,
+        "minintervallength": bvgraph.SHORTEST_INTERVAL,
+        "zetak": bvgraph.ZETA_K,
+        "compressionflags": "",
+        "length": bits,
+        "bitspernode": f"{bits / nodes:.3f}",
+    }
+    if arcs:
+        values["bitsperlink"] = f"{bits / arcs:.3f}"
+    return "#BVGraph properties\n" + "".join(f"{key}={value}\n" for key, value in values.items())
 
 
 class Arcs(NamedTuple):

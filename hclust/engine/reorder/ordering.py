@@ -18,10 +18,9 @@ from hclust.engine.blocks import (
 )
 from hclust.engine.ids import Keying, Names
 from hclust.engine.levels.contract import PUBLISHED, publish_by_index
-from hclust.engine.messages import DRIVER, Inbox, Outbox, require_whole, scatter
+from hclust.engine.messages import DRIVER, Inbox, Messages, Outbox, require_whole, scatter, step
 from hclust.engine.plan import Plan
 from hclust.engine.runner import ResultTable
-from hclust.engine.steps import Messages, step
 from hclust.kernels.arrays import Floats, Ints
 
 SAMPLES_PER_BLOCK = 256

@@ -11,14 +11,13 @@ from hclust.engine.ids import Keying
 from hclust.engine.pipeline import build_graph
 from hclust.engine.plan import Plan
 from hclust.engine.queries.stored_tree import StoredTree
-from hclust.engine.reorder import bvgraph, by_method
-from hclust.engine.reorder.bvgraph import Bits
-from hclust.engine.reorder.by_tree import by_tree
-from hclust.engine.reorder.encoding import encode_ranges, mark_directions, parts_in_turn
+from hclust.engine.reorder import encoding as bvgraph
+from hclust.engine.reorder import orders as by_method
+from hclust.engine.reorder.encoding import Bits, encode_ranges, mark_directions, parts_in_turn
 from hclust.engine.reorder.ordering import Ordering, order_table
+from hclust.engine.reorder.orders import by_tree
 from hclust.engine.runner import ResultTable
-from hclust.errors import InputError, log
-from hclust.spelling import flag
+from hclust.errors import InputError, flag, log
 
 
 class Reordered(NamedTuple):

@@ -8,16 +8,14 @@ import pyarrow as pa
 
 from hclust.engine.build import choose_partitioning
 from hclust.engine.ids import Tables, Texts, pack_strings, pack_table, unpack_strings, unpack_tables
-from hclust.engine.messages import DRIVER, Inbox, Outbox, concatenate, reduced
+from hclust.engine.messages import DRIVER, Inbox, Outbox, concatenate, reduced, step
 from hclust.engine.runner import ResultTable
-from hclust.engine.steps import step
-from hclust.errors import InputError, NoRowsError, Notice
+from hclust.errors import InputError, NoRowsError, Notice, flag, spelled
 from hclust.kernels.arrays import Ints
 from hclust.reading.columns.ids import hint_at_missing
 from hclust.reading.rows import OF_WEIGHTS, CheckedInput, Fault, Problem
 from hclust.reading.text.lines import LINES_PER_PART
 from hclust.scans import Batches
-from hclust.spelling import flag, spelled
 
 BAD_ROWS = pa.schema({"problem": pa.string(), "row": pa.string()})
 EXAMPLES = 3

@@ -9,12 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hclust.engine.build import Rows, pack_rows
-from hclust.engine.chunks import ADDRESSES_PER_SOURCE, read_in_chunks
 from hclust.engine.ids import Names, Tables, Texts, as_text
-from hclust.engine.messages import DRIVER, Outbox, one_row
-from hclust.engine.plan import Plan
-from hclust.engine.steps import step
-from hclust.errors import InputError, Notice, log
+from hclust.engine.messages import DRIVER, Outbox, one_row, step
+from hclust.engine.plan import ADDRESSES_PER_SOURCE, Plan, read_in_chunks
+from hclust.errors import InputError, Notice, flag, log
 from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.hashing import scramble
 from hclust.options.reading import NO_ID
@@ -26,7 +24,6 @@ from hclust.reading.checks.bad_rows import (
     send_bad_rows,
     while_useful,
 )
-from hclust.reading.checks.degree_cap import without_hubs
 from hclust.reading.checks.evidence import (
     Sample,
     SampledRows,
@@ -37,6 +34,7 @@ from hclust.reading.checks.evidence import (
     sample_ids,
     sample_weights,
 )
+from hclust.reading.checks.hubs import without_hubs
 from hclust.reading.checks.odd_ids import (
     ListedEnds,
     Placeholders,
@@ -46,7 +44,6 @@ from hclust.reading.checks.odd_ids import (
 )
 from hclust.reading.columns.guess import Guess
 from hclust.reading.rows import CheckedInput, Fault, Input
-from hclust.spelling import flag
 
 _EVIDENCE = Sample, SharedIds, SampledRows, Weights, Placeholders, ListedEnds, Names
 

@@ -10,13 +10,11 @@ import pyarrow.compute as pc
 
 from hclust.budgets import ID_BYTES
 from hclust.engine.build import choose_partitioning
-from hclust.engine.chunks import read_in_chunks
 from hclust.engine.ids import Texts, as_text, pack_strings, unpack_strings
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, reduced
-from hclust.engine.plan import Plan
+from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, reduced, step
+from hclust.engine.plan import Plan, read_in_chunks
 from hclust.engine.queries.join import GIVEN, Captions, Counts, Facts, Listed, hashed, send_counts
 from hclust.engine.runner import Partitioning
-from hclust.engine.steps import step
 from hclust.errors import Doubt, InputError
 from hclust.kernels.arrays import Ints
 from hclust.kernels.hashing import scramble

@@ -13,10 +13,9 @@ import pyarrow.compute as pc
 
 from hclust.engine.build import Rows, choose_partitioning, packed_ids
 from hclust.engine.ids import Names, Texts, pack_strings, unpack_strings
-from hclust.engine.messages import DRIVER, Inbox, Outbox
+from hclust.engine.messages import DRIVER, Inbox, Outbox, step
 from hclust.engine.plan import Plan
-from hclust.engine.steps import step
-from hclust.errors import Doubt, Notice
+from hclust.errors import Doubt, Notice, flag, quoted
 from hclust.kernels.arrays import Flags, Ints
 from hclust.reading.checks.evidence import estimated_nodes, keys_of
 from hclust.reading.columns.ids import (
@@ -31,7 +30,6 @@ from hclust.reading.columns.ids import (
 from hclust.reading.rows import CheckedInput
 from hclust.reading.text.cells import in_full
 from hclust.reading.text.lists import doubt_of_lists
-from hclust.spelling import flag, quoted
 
 _ODD_NUMBER = r"\+\d+|-?0\d+|[+-]?\d+\.0*|\d(\.\d+)?e\+\d\d"
 _PADDED = re.compile(r"([^\s:]*:)?-?0\d+")

@@ -14,20 +14,17 @@ import numpy as np
 
 from hclust.engine.build import Rows, choose_partitioning, packed_ids
 from hclust.engine.ids import Keying, Texts
-from hclust.engine.messages import DRIVER, Inbox, Outbox, Record, Step, take
+from hclust.engine.messages import DRIVER, Inbox, Outbox, Record, Step, step, take
 from hclust.engine.plan import Plan
-from hclust.engine.steps import step
-from hclust.errors import Doubt, log
+from hclust.errors import Doubt, flag, log, spelled
 from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.hashing import scramble
-from hclust.options.clustering import AUTO
-from hclust.options.methods import FOR_GRAPHS, FOR_SCORED_PAIRS
+from hclust.options.clustering import AUTO, FOR_GRAPHS, FOR_SCORED_PAIRS
 from hclust.options.rules import CutRule
 from hclust.reading.columns import names as naming
 from hclust.reading.columns.weights import BEST_MATCHES, STRONG_EDGE, Weighting
 from hclust.reading.rows import CheckedInput
-from hclust.spelling import flag, spelled
-from hclust.tree.floor import STRONG_SHARE
+from hclust.tree.rules import STRONG_SHARE
 
 SAMPLED_RECORDS, SAMPLED_NEIGHBOURS = 2048, 16
 _FILTER_BITS = 2**22 - 1

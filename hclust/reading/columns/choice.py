@@ -6,15 +6,23 @@ the data. With no sign, the run stops to ask.
 
 from collections.abc import Collection, Sequence
 
-from hclust.errors import Doubt, InputError
-from hclust.options.aliases import Column, End
+from hclust.errors import Doubt, InputError, flag
+from hclust.options.declaring import Column, End
 from hclust.options.reading import KEYS, LABELS, NAMES, ReadOptions, parts_of
 from hclust.reading.columns import names as naming
-from hclust.reading.columns.ends import SOURCE_DATASET, complete_ends, guess_ends, with_sources
-from hclust.reading.columns.guess import Columns, Guess, Places, listed, named
+from hclust.reading.columns.guess import (
+    SOURCE_DATASET,
+    Columns,
+    Guess,
+    Places,
+    complete_ends,
+    guess_ends,
+    listed,
+    named,
+    with_sources,
+)
 from hclust.reading.columns.names import ROW_NUMBERS, SECOND_NAMES, known_node, plain_name
 from hclust.reading.columns.weights import unused_weight
-from hclust.spelling import flag
 
 _UNIQUE_ID = "unique_id"
 _OUR_TABLES = (["id", "label", "cluster"], ["id", "leaf", "volume", "label", "communities"])

@@ -6,20 +6,15 @@ Those are joined by colons, with a backslash before a colon or a backslash.
 import re
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import UUID
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hclust.errors import Doubt, InputError
+from hclust.errors import Doubt, InputError, flag, masked
 from hclust.options.reading import NO_ID, NO_LABELS
-from hclust.spelling import flag, masked
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Searches for neighbours pad with -1, which may have passed through an unsigned type.
 NUMBERS = (-1, -9, -99, -999, -9999, 2**31 - 1, 2**32 - 1, 2**63 - 1)
@@ -48,11 +43,6 @@ def tally(ends: Any, others: Any, is_source: Any, kinds: Sequence[str] = ()) -> 
 
     `ends` are some ends as Arrow's strings, and `others` the other ends of their rows.
     """
-    # The command line imports this module, and its help must be instant.
-    import numpy as np
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     place = np.asarray(pc.index_in(ends, pa.array(with_prefixes(kinds))).fill_null(-1))
     has_digit = np.asarray(pc.match_substring_regex(others, r"\d"))
     chosen = (place[own & (place >= 0)] for own in (is_source, ~is_source, has_digit))
@@ -126,14 +116,6 @@ def joined_ids(parts: Sequence[pa.Array], missing: Sequence[str] = ()) -> pa.Arr
     for sign in _ESCAPED:
         parts = [pc.replace_substring(part, sign, "\\" + sign) for part in parts]
     return pc.if_else(is_missing, NO_ID, pc.binary_join_element_wise(*parts, ":"))
-
-
-def ids_in(table: "pd.DataFrame", places: Sequence[int]) -> "pd.Series":
-    """The same, of some columns of a pandas table."""
-    if len(places) == 1:
-        return table.iloc[:, places[0]]
-    joined = joined_ids([pa.array(table.iloc[:, at], from_pandas=True) for at in places])
-    return joined.to_pandas()
 
 
 def id_as_text(node: Any) -> str:

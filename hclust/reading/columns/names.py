@@ -1,7 +1,7 @@
 """What a column's name says of its role."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 Pair = tuple[int, int]
 
@@ -47,44 +47,16 @@ SECOND_NAMES = {
 ROW_NUMBERS = ("", "unnamed0")
 _NEVER_AN_END = re.compile(r"|unnamed0|index|indexlevel0|edgeid|key|type|label|time(stamp)?|date")
 _TYPE_SUFFIX = re.compile(r":(int|long|short|byte|float|double|string)(\(\w+\))?$")
-_PROBABILITIES = re.compile(r"probability|probabilities|proba?")
-_SIMILARITIES = re.compile(r"sim|similarity|similarities")
-# Of two rows for one pair, the higher says all that there is to say.
-_SCORES = re.compile(
-    rf"{_PROBABILITIES.pattern}|{_SIMILARITIES.pattern}|scores?|confidence|affinity|rating"
-    r"|correlation|corr|ani|pident|bitscore|jaccard|cosine|pmi|npmi|kinship"
-)
 _MATCH_FLAG = re.compile(
     r"(is|are)(a|true)?(duplicates?|dupe?|match|matched|same|link|linked)|clericalmatchscore"
 )
 _MAYBE_MATCH_FLAG = re.compile(
     r"(true)?(duplicate|match|matched|same)(flag|label|status)?|decision"
 )
-_STRENGTHS = re.compile(r"weights?|strength|tfidf")
-_COUNTS = re.compile(r"counts?|cnt|quantity|qty|freq|frequency|plays|clicks")
-_DISTANCES = re.compile(
-    r"dists?|distances?|dissimilarity|divergence|rmsd|km|miles|met(er|re)s|euclidean|manhattan"
-    r"|hamming|mahalanobis|haversine|mismatches"
-)
 _CHANCES = re.compile(r"(?:^| )(?:[epq] ?val(?:ue)?s?|p ?adj|fdr)(?: |$)")
-# These turn a distance or a chance round.
-_TURNED = re.compile(r"inv|inverse|neg|minus|log|nlog|neglog|mlog|score|weight|kernel|decay")
-_NO_SCORES = re.compile(
-    r"lat|latitude|lon|long|lng|longitude|x|y|z|time|timestamp|ts|date|year|age|at|zip|phone"
-    r"|datetime|epoch|created|updated|days?|month"
-)
-_OF_NO_PAIR = re.compile(
-    r"l|r|left|right|src|dst|source|target|from|to|[12ab]|rank|type|date|time|at|version|threshold"
-)
-_NEIGHBOURS = re.compile(r"(neighbo|friend|nearest|similar)\w*|k?nn|nbr|n|rec|top")
-_CLUSTERS = re.compile(r"clusters?|community|leiden|louvain")
 # As pandas, Spark, Hive, Athena, Snowflake, DuckDB, polars and Arrow name unnamed columns.
 _NUMBERED = re.compile(r"(?i)(_|_c|_?col_?|column_?|f|)(\d+)")
 _ID_WORDS = {"id", "ids", "uid", "uuid", "guid", "key", "idx", "index", "code"}
-_NODE_WORDS = re.compile(
-    r"node|vertex|user|item|person|author|actor|gene|protein|page|account|customer|product|word"
-    r"|city|entity|record|interactor"
-)
 # Such a word names a part in a relation, and no kind of thing.
 _ROLE_WORDS = re.compile(
     r"(friend|follow|neighbo|parent|child|manager|other|partner|contact|peer|dest|link|ref)\w*"
@@ -93,6 +65,41 @@ _ROLE_WORDS = re.compile(
     r"|buyer|seller|lender|borrower|debtor|creditor|importer|exporter|supplier|beneficiary|payee"
     r"|boss|supervisor|mentor|home|away|opponent|spouse|relative|coauthor|duplicate|match|candidate"
     r"|query|master|original|canonical|related|similar|mentioned|inviter|invitee|departure|arrival"
+)
+
+
+def _with_word(pattern: str) -> Callable[[str], bool]:
+    fits = re.compile(pattern).fullmatch
+    return lambda name: any(map(fits, words_of(name)))
+
+
+_PROBABILITIES, _SIMILARITIES = "probability|probabilities|proba?", "sim|similarity|similarities"
+names_a_probability, names_a_similarity = _with_word(_PROBABILITIES), _with_word(_SIMILARITIES)
+# Of two rows for one pair, the higher says all that there is to say.
+names_a_score = _with_word(
+    rf"{_PROBABILITIES}|{_SIMILARITIES}|scores?|confidence|affinity|rating|correlation|corr|ani"
+    r"|pident|bitscore|jaccard|cosine|pmi|npmi|kinship"
+)
+names_a_neighbour = _with_word(r"(neighbo|friend|nearest|similar)\w*|k?nn|nbr|n|rec|top")
+_names_a_strength = _with_word(r"weights?|strength|tfidf")
+_names_an_amount = _with_word(r"counts?|cnt|quantity|qty|freq|frequency|plays|clicks")
+_names_a_length = _with_word(
+    r"dists?|distances?|dissimilarity|divergence|rmsd|km|miles|met(er|re)s|euclidean|manhattan"
+    r"|hamming|mahalanobis|haversine|mismatches"
+)
+# These turn a distance or a chance round.
+_is_turned = _with_word(r"inv|inverse|neg|minus|log|nlog|neglog|mlog|score|weight|kernel|decay")
+_names_no_score = _with_word(
+    r"lat|latitude|lon|long|lng|longitude|x|y|z|time|timestamp|ts|date|year|age|at|zip|phone"
+    r"|datetime|epoch|created|updated|days?|month"
+)
+_is_of_no_pair = _with_word(
+    r"l|r|left|right|src|dst|source|target|from|to|[12ab]|rank|type|date|time|at|version|threshold"
+)
+_names_a_cluster = _with_word(r"clusters?|community|leiden|louvain")
+_names_a_thing = _with_word(
+    r"node|vertex|user|item|person|author|actor|gene|protein|page|account|customer|product|word"
+    r"|city|entity|record|interactor"
 )
 
 
@@ -202,13 +209,10 @@ def match_flag(names: Sequence[str], is_sure: bool = False) -> int | None:
 
 def _may_weigh(name: str) -> bool:
     """Not what is said of one end, such as `credit_score_l`, nor of a score, such as its rank."""
-    is_named = names_a_score(name) or _has_word(_STRENGTHS, name)
-    is_other = names_an_id(name) or names_a_count(name) or _has_word(_OF_NO_PAIR, name)
-    return is_named and not (is_other or names_a_chance(name) or _is_a_scored_distance(name))
-
-
-def _is_a_scored_distance(name: str) -> bool:
-    return _has_word(_DISTANCES, name) and not _has_word(_SIMILARITIES, name)
+    is_named = names_a_score(name) or _names_a_strength(name)
+    is_length = _names_a_length(name) and not names_a_similarity(name)
+    is_other = names_an_id(name) or names_a_count(name) or _is_of_no_pair(name)
+    return is_named and not (is_other or names_a_chance(name) or is_length)
 
 
 def known_label(names: Sequence[str]) -> int | None:
@@ -218,7 +222,7 @@ def known_label(names: Sequence[str]) -> int | None:
     rival = first_named(others, SECOND_NAMES["label"])
     if found is not None and rival is not None and outranks_label(names[rival], names[found]):
         return rival
-    worded = [at for at, name in enumerate(names) if _has_word(_CLUSTERS, name)]
+    worded = [at for at, name in enumerate(names) if _names_a_cluster(name)]
     return worded[0] if found is None and len(worded) == 1 else found
 
 
@@ -226,7 +230,7 @@ def outranks_label(name: str, other: str) -> bool:
     if plain_name(name) == "modularityclass":
         return True
     is_display_name = other == "Label" or "community" in words_of(name)
-    return plain_name(other) == "label" and is_display_name and _has_word(_CLUSTERS, name)
+    return plain_name(other) == "label" and is_display_name and _names_a_cluster(name)
 
 
 def are_numbered(names: Sequence[str]) -> bool:
@@ -250,30 +254,18 @@ def names_an_id(name: str) -> bool:
 
 
 def names_a_node(name: str) -> bool:
-    return names_an_id(name) or any(map(_NODE_WORDS.fullmatch, words_of(name)))
+    return names_an_id(name) or _names_a_thing(name)
 
 
 def names_a_measure(name: str) -> bool:
     """Whether it could be meant as a weight."""
-    is_amount = "amount" in words_of(name) or _has_word(_STRENGTHS, name) or names_a_count(name)
+    is_amount = "amount" in words_of(name) or _names_a_strength(name) or names_a_count(name)
     return (is_amount or names_a_score(name) or names_a_distance(name)) and not names_an_id(name)
 
 
 def names_a_count(name: str) -> bool:
-    is_counted = _has_word(_COUNTS, name) or words_of(name)[:-1][:1] in (["n"], ["num"])
+    is_counted = _names_an_amount(name) or words_of(name)[:-1][:1] in (["n"], ["num"])
     return is_counted or plain_name(name) == "size"
-
-
-def names_a_score(name: str) -> bool:
-    return _has_word(_SCORES, name)
-
-
-def names_a_probability(name: str) -> bool:
-    return _has_word(_PROBABILITIES, name)
-
-
-def names_a_similarity(name: str) -> bool:
-    return _has_word(_SIMILARITIES, name)
 
 
 def says_more_is_closer(name: str) -> bool:
@@ -288,17 +280,13 @@ def names_a_chance(name: str) -> bool:
 
 def names_a_distance(name: str) -> bool:
     """Or anything else of which less is closer."""
-    is_turned = _has_word(_TURNED, name) or says_more_is_closer(name)
-    return (_has_word(_DISTANCES, name) or names_a_chance(name)) and not is_turned
+    is_turned = _is_turned(name) or says_more_is_closer(name)
+    return (_names_a_length(name) or names_a_chance(name)) and not is_turned
 
 
 def may_be_a_score(name: str) -> bool:
     """Of a column of fractions."""
-    return not (names_a_node(name) or _has_word(_NO_SCORES, name) or plain_name(name) == "")
-
-
-def names_a_neighbour(name: str) -> bool:
-    return _has_word(_NEIGHBOURS, name)
+    return not (names_a_node(name) or _names_no_score(name) or plain_name(name) == "")
 
 
 def may_be_an_end(name: str) -> bool:
@@ -322,7 +310,3 @@ def are_two_kinds(src: str, dst: str) -> bool:
     return (
         bool(ours and theirs) and not is_one and not any(map(_ROLE_WORDS.fullmatch, ours | theirs))
     )
-
-
-def _has_word(pattern: re.Pattern[str], name: str) -> bool:
-    return any(map(pattern.fullmatch, words_of(name)))

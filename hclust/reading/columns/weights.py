@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hclust.errors import Doubt, InputError
+from hclust.errors import Doubt, InputError, flag, quoted
 from hclust.options.reading import ReadOptions
 from hclust.reading.columns import names as naming
 from hclust.reading.columns.guess import Guess
-from hclust.spelling import flag, quoted
 
 Numbers = NDArray[np.float64]
 

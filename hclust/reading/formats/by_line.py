@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hclust.errors import InputError, log
+from hclust.errors import InputError, flag, log
 from hclust.options.reading import SPACES, ReadOptions
 from hclust.reading.columns.guess import Columns, Guess
 from hclust.reading.columns.names import known_node, names_a_neighbour
@@ -35,7 +35,6 @@ from hclust.reading.text.lists import items_of
 from hclust.reading.text.rows import table_reading
 from hclust.reading.typed import Reader
 from hclust.scans import Batches, Scan
-from hclust.spelling import flag
 
 # As in `a: b c`, `a -> b, c`, `a [b, c]`, or with a tab after the node and none in the list.
 _NODE_AND_LIST = re.compile(r"([^\t,;]+?)(?::[ \t]+|:$| -> |\t|[ ,;]+(?=\[))([^\t]*)\t*")

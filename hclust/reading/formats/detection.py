@@ -3,9 +3,8 @@
 import re
 from typing import NamedTuple
 
-from hclust.errors import InputError
+from hclust.errors import InputError, flag
 from hclust.reading.text.head import Head, Start, decode_head
-from hclust.spelling import flag
 
 FILE_TABLES = {"parquet": "Parquet", "orc": "ORC", "json": "JSON Lines"}
 _SAVE_AS_TABLE = "Save its edges as CSV or Parquet, one edge a row."

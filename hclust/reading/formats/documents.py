@@ -123,7 +123,6 @@ _PARSERS: dict[str, Callable[[bytes, ReadOptions], Parsed]] = {
     "gexf": lambda content, _: parse_gexf(content),
     "pajek": _pajek,
 }
-DOCUMENTS = (*_PARSERS, *ARRAYS, *_MATRICES, WHOLE_JSON)
 
 
 def parse_pajek(text: str, most_nodes: int) -> tuple[dict[int, Any], list[Any], Directions]:

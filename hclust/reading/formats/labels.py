@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from hclust.errors import InputError
+from hclust.errors import InputError, flag
 from hclust.options.reading import NAMES, NO_LABELS, SPACES
 from hclust.reading.columns.names import (
     SECOND_NAMES,
@@ -22,7 +22,6 @@ from hclust.reading.text.cells import (
 )
 from hclust.reading.text.head import Head
 from hclust.reading.text.headers import header_over_row_names
-from hclust.spelling import flag
 
 _SEPARATORS = ("\t", ",", ";", "|", SPACES)
 _SAMPLE_LINES, _TITLE_LINES = 1000, 20

@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from hclust.errors import InputError
+from hclust.errors import InputError, flag, quoted
 from hclust.options.reading import SEPARATORS, ReadOptions
 from hclust.reading.columns.weights import DENSE
 from hclust.reading.rows import MOST_DECLARED_NODES, SCHEMA, Document, RowError
 from hclust.reading.text import cells as cell_rules
 from hclust.reading.text.cells import is_missing, is_numeric, is_plain_comment, split_cells
 from hclust.reading.text.head import Head, tidy
-from hclust.spelling import flag, quoted
 
 # With fewer numbered columns, the table may as well be a few edges with their row numbers.
 _FEWEST_NUMBERED = 4

@@ -14,8 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import charset_normalizer
 
-from hclust.errors import InputError
-from hclust.spelling import flag
+from hclust.errors import InputError, flag
 
 HEAD_BYTES, MAX_LINE_BYTES = 256 * 1024, 128 * 1024
 # bzip2 yields nothing until it has a whole block, of up to 900 kB.

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from hclust.errors import Doubt, InputError
+from hclust.errors import Doubt, InputError, flag, quoted
 from hclust.options.reading import ReadOptions, parts_of
 from hclust.reading.columns.names import (
     SECOND_NAMES,
@@ -17,8 +17,7 @@ from hclust.reading.columns.names import (
     twin_ends,
 )
 from hclust.reading.text.cells import COMMENT_SIGNS, is_integer, is_missing, is_numeric
-from hclust.reading.text.separators import commonest_width
-from hclust.spelling import flag, quoted
+from hclust.reading.text.layout import commonest_width
 
 _MOST_TITLE_LINES = 20
 _MOST_ROW_LIKE_TITLES = 4

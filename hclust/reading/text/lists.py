@@ -7,11 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hclust.errors import Doubt
+from hclust.errors import Doubt, flag, quoted
 from hclust.options.reading import HIVE_ITEMS, SPACES
 from hclust.reading.rows import Fault, RowError
 from hclust.reading.text.cells import is_integer, shape_of
-from hclust.spelling import flag, quoted
 
 # R and Scala put a word before the bracket.
 _MAKER = r"c|list|List|Vector|Set|Seq|Array|WrappedArray|ArraySeq|ArrayBuffer|CompactBuffer"

@@ -4,15 +4,20 @@ import re
 from dataclasses import replace
 from itertools import combinations
 
-from hclust.errors import Doubt, InputError
+from hclust.errors import Doubt, InputError, flag, quoted
 from hclust.options.reading import LABELS, ReadOptions
 from hclust.reading.columns.choice import NoSuchColumnError, find_column, find_columns
-from hclust.reading.columns.ends import MATRIX_COLUMNS
-from hclust.reading.columns.guess import FEW_VALUES, SHORT_TABLE, Columns, Guess, named
+from hclust.reading.columns.guess import (
+    FEW_VALUES,
+    MATRIX_COLUMNS,
+    SHORT_TABLE,
+    Columns,
+    Guess,
+    named,
+)
 from hclust.reading.columns.weights import unused_weight
 from hclust.reading.text.cells import DECIMAL, is_attributes, is_integer, is_missing, is_numeric
 from hclust.reading.text.lists import are_neighbours
-from hclust.spelling import flag, quoted
 
 # Seconds to nanoseconds since 1970, for the years 1989 to 2039; or a date as 20240131.
 _TIMESTAMP = re.compile(

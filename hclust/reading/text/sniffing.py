@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from hclust.errors import InputError
+from hclust.errors import InputError, flag
 from hclust.options.reading import LABELS, SPACES, ReadOptions
 from hclust.reading.columns.choice import choose_columns, find_columns
 from hclust.reading.columns.guess import Columns, Guess
@@ -21,7 +21,7 @@ from hclust.reading.text.cells import (
 )
 from hclust.reading.text.head import Head
 from hclust.reading.text.headers import Line, find_header, header_doubt, header_over_row_names
-from hclust.reading.text.layout import Layout, with_values
+from hclust.reading.text.layout import Layout, commonest_width, detect_separator, with_values
 from hclust.reading.text.lines import with_records
 from hclust.reading.text.positions import (
     choose_by_position,
@@ -29,8 +29,6 @@ from hclust.reading.text.positions import (
     square_doubt,
     starts_with_labels,
 )
-from hclust.reading.text.separators import commonest_width, detect_separator
-from hclust.spelling import flag
 
 _SAMPLE_LINES = 1000
 

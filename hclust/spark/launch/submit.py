@@ -9,18 +9,18 @@ import shlex
 import signal
 import subprocess
 import sys
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from hclust.errors import ClusterError, InputError, log
 from hclust.spark.archive import temporary_zip
-from hclust.spark.failures import refusal_to_start, where_logs_are
+from hclust.spark.failures import BAD_INPUT, fault_of_java, refusal_to_start, where_logs_are
 from hclust.spark.launch import settings
-from hclust.spark.launch.java import fault_of_java
-from hclust.spark.launch.kubernetes import POD_NAME, DriverPod
-from hclust.spark.launch.sizes import Settings
+from hclust.spark.launch.settings import Settings, is_true
 from hclust.spark.packages import missing_graphframes
 from hclust.storage.uri import Uri
 
@@ -38,6 +38,9 @@ _CHATTER = re.compile(
     r"|\S+ \S+ (INFO (?!YarnClientImpl|Client: Application report)|WARN NativeCode|.*hclust exited)"
 )
 _STACK = ("\tat ", "\t... ", 'Exception in thread "main"')
+
+POD_NAME = "spark.kubernetes.driver.pod.name"
+WAITS = "spark.kubernetes.submission.waitAppCompletion"
 
 
 def last_words(status: int, message: str) -> str:
@@ -155,3 +158,39 @@ def _adding(given: Settings, flag: str, item: str) -> list[str]:
 
 def _as_uri(path: str) -> str:
     return path if Uri.parse(path).scheme else Path(path).absolute().as_uri()
+
+
+class DriverPod(NamedTuple):
+    namespace: str
+    name: str
+    is_awaited: bool
+
+    @classmethod
+    def of(cls, given: Settings) -> "DriverPod":
+        """Unless the user has named it, it must be given this name."""
+        return cls(
+            given.get("spark.kubernetes.namespace", "default"),
+            given.get(POD_NAME, f"hclust-{uuid.uuid4().hex[:16]}-driver"),
+            WAITS not in given or is_true(given, WAITS),
+        )
+
+    @property
+    def logs(self) -> str:
+        return f"Its logs: kubectl -n {self.namespace} logs {self.name}"
+
+    def require_success(self, spark_submit: Sequence[str]) -> None:
+        """The submission's own log tells too, but only at a level that users often turn off."""
+        asked = [*spark_submit, "--status", f"{self.namespace}:{self.name}"]
+        answer = subprocess.run(asked, capture_output=True, text=True, errors="replace")
+        said = answer.stdout + answer.stderr
+        if "phase: Succeeded" in said:
+            return
+        if "phase: Failed" not in said:
+            raise ClusterError(
+                f"The driver's pod was deleted, or did not tell how it ended.\n{self.logs}"
+            )
+        ended = re.search(r"exit code: ([1-9]\d*)\s+termination reason: (\S+)", said)
+        if ended and int(ended[1]) == BAD_INPUT:
+            raise InputError(f"The driver refused its input or its options.\n{self.logs}")
+        how = f" with status {ended[1]} ({ended[2]})" if ended else ""
+        raise ClusterError(f"The driver failed in the cluster{how}.\n{self.logs}")

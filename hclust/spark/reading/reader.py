@@ -1,24 +1,66 @@
 """Spark's `Reader`. The source of a scan is a DataFrame, unless it lies on the driver."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
 
+import pyarrow as pa
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as sql
+from pyspark.sql import types as T
 
 from hclust.reading.formats.detection import FILE_TABLES
-from hclust.reading.frames import Field
+from hclust.reading.frames import (
+    BOOLEAN,
+    BYTES,
+    FRACTION,
+    INTEGER,
+    MIXED,
+    NULL,
+    NUMBERS,
+    STRUCT,
+    TEXT,
+    WIDE,
+    Field,
+    field_of,
+    is_list,
+    type_of_decimal,
+)
 from hclust.reading.text.lines import LineReading
 from hclust.reading.typed import TypedTable
 from hclust.scans import Scan
 from hclust.spark.reading.damage import SchemaError
-from hclust.spark.reading.schemas import columns_of, read_by_schema
 from hclust.spark.reading.sources import frame_of_table, read_files, read_source
 from hclust.spark.reading.text import require_short_lines, scan_of_lines
 from hclust.storage.files import Entry, Files
 from hclust.storage.listing import Listing
+from hclust.storage.parquet import footer_of
 from hclust.storage.stored import Stored
 from hclust.storage.uri import shown
+
+# A column as Spark is to read it, and as it truly is.
+Declared = tuple[T.DataType, Field]
+
+_FILES_AT_ONCE = 16
+_KINDS = (
+    (T.IntegralType, INTEGER),
+    (T.FractionalType, FRACTION),
+    ((T.StringType, T.VarcharType, T.CharType), TEXT),
+    (T.BooleanType, BOOLEAN),
+    (T.BinaryType, BYTES),
+    (T.NullType, NULL),
+    (T.StructType, STRUCT),
+)
+_INTEGERS = {8: T.ByteType(), 16: T.ShortType(), 32: T.IntegerType(), 64: T.LongType()}
+_WIDEST: dict[str, T.DataType] = {
+    INTEGER: T.LongType(),
+    WIDE: T.DecimalType(38, 0),
+    FRACTION: T.DoubleType(),
+    BYTES: T.BinaryType(),
+    BOOLEAN: T.BooleanType(),
+}
 
 
 class SparkReader:
@@ -76,3 +118,102 @@ def _table(
     by_name = {own.name.lower(): own for own in true}
     fields = [by_name.get(own.name.lower(), own) for own, _ in columns]
     return TypedTable(name, fields, select, untyped)
+
+
+def columns_of(schema: T.StructType) -> list[tuple[Field, str]]:
+    """The columns and then the fields of their structs, each with its SQL over `c0`, `c1`..."""
+    roots = [(own.name, own.dataType, f"c{at}") for at, own in enumerate(schema.fields)]
+    leaves = [leaf for root in roots for leaf in _leaves(*root)]
+    return [(_field(name, kind), path) for name, kind, path in roots + leaves]
+
+
+def read_by_schema(
+    spark: SparkSession, files: Files, kind: str, listing: Listing
+) -> tuple[DataFrame, list[str], list[Field]]:
+    """Each set of like files on its own, widened. With the partitions' keys, and the true fields.
+
+    Spark opens only the columns that a job selects, so the others may be declared as anything.
+    """
+    groups: dict[tuple[Declared, ...], list[Entry]] = {}
+    with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+        schemas = pool.map(partial(_schema, spark, files, kind, listing), listing.entries)
+        for entry, schema in zip(listing.entries, schemas, strict=True):
+            groups.setdefault(schema, []).append(entry)
+    merged: dict[str, Declared] = {}
+    for own, field in (column for schema in groups for column in schema):
+        name = field.name.lower()
+        merged[name] = _widened(*merged.get(name, (own, field)), own, field)
+    frames = []
+    for schema, entries in groups.items():
+        declared = T.StructType([T.StructField(field.name, own) for own, field in schema])
+        frame, keys = read_files(spark, kind, listing._replace(entries=entries), declared)
+        place = {name.lower(): at for at, name in enumerate(frame.columns)}
+        merged |= {key.lower(): (T.StringType(), Field(key, TEXT)) for key in keys}
+        renamed = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
+        columns = [
+            (sql.col(f"c{place[name]}") if name in place and field.type != MIXED else sql.lit(None))
+            .cast(to)
+            .alias(field.name)
+            for name, (to, field) in merged.items()
+        ]
+        frames.append(renamed.select(*columns))
+    whole = reduce(lambda one, other: one.unionByName(other, allowMissingColumns=True), frames)
+    return whole, listing.keys, [field for _, field in merged.values()]
+
+
+def _widened(kind: T.DataType, field: Field, other_kind: T.DataType, other: Field) -> Declared:
+    both = field.beside(other)
+    if kind == other_kind or other.type == NULL:
+        return kind, both
+    if field.type == NULL:
+        return other_kind, both
+    if both.type not in NUMBERS:
+        return T.StringType(), Field(field.name, MIXED)
+    return T.ArrayType(_WIDEST[both.type]) if both.is_list else _WIDEST[both.type], both
+
+
+def _schema(
+    spark: SparkSession, files: Files, kind: str, listing: Listing, entry: Entry
+) -> tuple[Declared, ...]:
+    if kind == "parquet":
+        schema = footer_of(files, entry).schema.to_arrow_schema()
+        return tuple((_spark_type(own.type), field_of(own.name, own.type)) for own in schema)
+    frame, keys = read_files(spark, kind, listing._replace(entries=[entry]))
+    stored = (own for own in frame.schema.fields if own.name not in keys)
+    return tuple((own.dataType, _field(own.name, own.dataType)) for own in stored)
+
+
+def _spark_type(own: pa.DataType) -> T.DataType:
+    if pa.types.is_dictionary(own):
+        return _spark_type(own.value_type)
+    if is_list(own):
+        return T.ArrayType(_spark_type(own.value_type))
+    if pa.types.is_struct(own):
+        return T.StructType([T.StructField(part.name, _spark_type(part.type)) for part in own])
+    if pa.types.is_integer(own):
+        bits = own.bit_width * (2 if pa.types.is_unsigned_integer(own) else 1)
+        return _INTEGERS.get(bits, T.DecimalType(20, 0))
+    if pa.types.is_decimal(own):
+        return T.DecimalType(own.precision, own.scale)
+    if own == pa.float32():
+        return T.FloatType()
+    return _WIDEST.get(field_of("", own).type, T.StringType())
+
+
+def _field(name: str, own: T.DataType) -> Field:
+    if isinstance(own, T.ArrayType) and not isinstance(own.elementType, T.ArrayType):
+        return _field(name, own.elementType)._replace(is_list=True)
+    if isinstance(own, T.DecimalType):
+        return Field(name, type_of_decimal(own.precision, own.scale))
+    return Field(
+        name, next((kind for of, kind in _KINDS if isinstance(own, of)), own.simpleString())
+    )
+
+
+def _leaves(name: str, own: T.DataType, path: str) -> Iterator[tuple[str, T.DataType, str]]:
+    item = own.elementType if isinstance(own, T.ArrayType) else own
+    for part in item.fields if isinstance(item, T.StructType) else ():
+        kind = part.dataType if item is own else T.ArrayType(part.dataType)
+        leaf = f"{name}.{part.name}", kind, f"{path}.`{part.name.replace('`', '``')}`"
+        yield leaf
+        yield from _leaves(*leaf)

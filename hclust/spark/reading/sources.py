@@ -8,16 +8,14 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from hclust.engine.finish.result_tables import MERGES, SUPERGRAPH, nodes_schema
-from hclust.errors import InputError
+from hclust.errors import InputError, flag
 from hclust.reading.frames import UNPARSED
 from hclust.spark.failures import full_text, message_of
 from hclust.spark.packages import delta_package, iceberg_package, scala_version
 from hclust.spark.reading.damage import input_faults
-from hclust.spelling import flag
 from hclust.storage.files import Files
-from hclust.storage.listing import Listing
+from hclust.storage.listing import Listing, table_format
 from hclust.storage.stored import Stored
-from hclust.storage.table_logs import table_format
 from hclust.storage.uri import Uri, shown
 
 STRICT = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}

@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 from pyspark import cloudpickle
 
-from hclust.commands.common import plan_of_query
-from hclust.engine.chunks import read_in_chunks
+from hclust.commands.backend import plan_of_query
 from hclust.engine.ids import Tables, pack_table, unpack_tables
-from hclust.engine.messages import DRIVER
-from hclust.engine.steps import step
+from hclust.engine.messages import DRIVER, step
+from hclust.engine.plan import read_in_chunks
+from hclust.errors import spelled
 from hclust.options.reading import ReadOptions
 from hclust.reading.rows import Problem
 from hclust.reading.sources import read_rows
-from hclust.spelling import spelled
 
 # Executors cannot import the tests.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
