@@ -77,8 +77,8 @@ def _control_groups() -> set[Path]:
     with suppress(OSError):
         for line in OWN_CGROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            own = Path(controllers, path.lstrip("/"))
-            folders |= {CGROUP / group for group in (own, *own.parents)}
+            above = Path(controllers, path.lstrip("/"))
+            folders |= {CGROUP / group for group in (above, *above.parents)}
     return folders
 
 

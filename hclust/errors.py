@@ -231,13 +231,13 @@ def recorded_warnings() -> dict[str, list[Any]]:
     warnings = call.warnings if (call := _call.get()) else {}
     details = [
         {
-            "code": own.code,
-            "message": recorded(own.message),
-            "count": own.count,
-            "example": recorded(own.example),
-            "way_out": recorded(own.way_out),
+            "code": warning.code,
+            "message": recorded(warning.message),
+            "count": warning.count,
+            "example": recorded(warning.example),
+            "way_out": recorded(warning.way_out),
         }
-        for own in warnings.values()
-        if isinstance(own, Doubt)
+        for warning in warnings.values()
+        if isinstance(warning, Doubt)
     ]
     return {"warnings": list(map(recorded, warnings)), "warning_details": details}

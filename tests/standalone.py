@@ -6,8 +6,8 @@ from pathlib import Path
 import psutil
 import pyspark
 
-from tests.commands import environment
 from tests.faults.running import free_port, kill, wait_for
+from tests.running import environment
 
 SPARK = Path(pyspark.__file__).parent
 QUICK_START = "-XX:TieredStopAtLevel=1"

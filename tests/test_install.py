@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from hclust import __version__
-from tests.commands import CHECKOUT, run
+from tests.running import CHECKOUT, run
 
 
 def succeed(*command, cwd, **changes):

@@ -4,7 +4,7 @@ import pytest
 
 from hclust import budgets as machine
 from tests import graphs
-from tests.commands import run_python
+from tests.running import run_python
 
 LIMITED = """
 import resource

@@ -8,7 +8,7 @@ import pytest
 
 from hclust.cli.main import main
 from hclust.local import choice as runners
-from tests.commands import CHECKOUT
+from tests.running import CHECKOUT
 
 PAGES = [
     CHECKOUT / "README.md",

@@ -12,7 +12,7 @@ import pytest
 from hclust.errors import InputError
 from hclust.spark.archive import write_zip
 from hclust.spark.launch import environment
-from tests.commands import CHECKOUT, run, write_script
+from tests.running import CHECKOUT, run, write_script
 
 VERSION = f"{sys.version_info.major}.{sys.version_info.minor}"
 IMPORT_EVERYTHING = """

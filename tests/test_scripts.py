@@ -9,7 +9,7 @@ import pyspark
 import pytest
 
 from hclust.spark.archive import write_zip
-from tests.commands import CHECKOUT, SAMPLE, run, write_script
+from tests.running import CHECKOUT, SAMPLE, run, write_script
 
 SCRIPT = CHECKOUT / "spark-submit.sh"
 COPY_PY_FILES = (

@@ -40,7 +40,7 @@ class Factors(NamedTuple):
     def communities(self) -> list[set[Hashable]]:
         """The ids in each factor's community, as `hclust.compare` takes them."""
         return [
-            {self.ids[row] for row in np.flatnonzero(own).tolist()} for own in self.membership.T
+            {self.ids[row] for row in np.flatnonzero(flags).tolist()} for flags in self.membership.T
         ]
 
 

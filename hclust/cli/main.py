@@ -10,7 +10,7 @@ import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import Any
 
 from hclust.cli.parser import build_parser
 from hclust.cli.running import run_command
@@ -64,57 +64,37 @@ def main_of_script(words: list[str], has_spark: bool) -> int:
     return main_of_process(words[:end], named_by)
 
 
-class ProgressHandler(logging.Handler):
+class ProgressHandler(logging.StreamHandler):  # type: ignore[type-arg]
     """Prints every record above a bar that follows their `progress`: (description, done, total)."""
 
-    def __init__(self, stream: TextIO) -> None:
-        super().__init__()
-        self._stream = stream
-        self._bar: Any = None
-        self._description: str | None = None
+    _bar: Any = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        try:
-            if self._bar is not None:
-                self._bar.clear()
-            print(self.format(record), file=self._stream, flush=True)
-            progress = getattr(record, "progress", None)
-            if progress is not None:
-                self._advance(*progress)
-            elif record.levelno >= logging.ERROR or getattr(record, "final", False):
-                self._remove_bar()
-            if self._bar is not None:
-                self._bar.refresh()
-        except Exception:
-            self.handleError(record)
-
-    def close(self) -> None:
-        self._remove_bar()
-        super().close()
-
-    def _advance(self, description: str, done: int, total: int) -> None:
         from tqdm import tqdm
 
-        if description != self._description or done >= total:
-            self._remove_bar()
-        if done >= total:
-            return
-        if self._bar is None:
-            self._description = description
-            self._bar = tqdm(
-                desc=description,
-                total=total,
-                file=self._stream,
-                leave=False,
-                dynamic_ncols=True,
-                bar_format=BAR_FORMAT,
-            )
-        self._bar.n, self._bar.total = done, total
+        description, done, total = getattr(record, "progress", (None, 0, 1))
+        is_last = record.levelno >= logging.ERROR or getattr(record, "final", False)
+        if self._bar is not None and (
+            is_last or done >= total or description not in (None, self._bar.desc)
+        ):
+            self.close()
+        tqdm.write(self.format(record), self.stream)
+        if description and done < total:
+            if self._bar is None:
+                self._bar = tqdm(
+                    desc=description,
+                    total=total,
+                    file=self.stream,
+                    leave=False,
+                    bar_format=BAR_FORMAT,
+                )
+            self._bar.n, self._bar.total = done, total
+            self._bar.refresh()
 
-    def _remove_bar(self) -> None:
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-        self._bar = self._description = None
+        self._bar = None
 
 
 class _Discreet(logging.Formatter):

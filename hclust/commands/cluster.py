@@ -114,7 +114,7 @@ class ClusterRun:
             written.append(table.name)
         with self._timed("checksums"):
             files = checksums_of(backend.files, staging, written)
-        sizes = {name: sum(own["bytes"] for own in files[name].values()) for name in files}
+        sizes = {name: sum(part["bytes"] for part in files[name].values()) for name in files}
 
         plan, options = self._plan, self._plan.options
         settled = replace(
@@ -239,7 +239,10 @@ def summary(manifest: dict[str, Any], output: str) -> str:
 
 
 def _of_input(manifest: dict[str, Any]) -> list[str]:
-    lines = [f"  notice    [{own['code']}] {own['message']}" for own in manifest["warning_details"]]
+    lines = [
+        f"  notice    [{notice['code']}] {notice['message']}"
+        for notice in manifest["warning_details"]
+    ]
     if (hubs := manifest.get("hubs")) and hubs["nodes"]:
         largest = "{id!r} with {degree:,} neighbours".format(**hubs["largest"][0])
         dropped = _counted(hubs["nodes"], "node")

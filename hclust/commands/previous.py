@@ -103,13 +103,15 @@ def as_checkpoint(
         kinds[path.name] = sorted(messages.contents.kinds)
         return path.name
 
-    def graph(own: BlockGraph) -> dict[str, Any]:
-        values = {field.name: getattr(own, field.name) for field in fields(own)}
-        return values | {"messages": kept(own.messages), "offsets": own.offsets.tolist()}
+    def graph(blocks: BlockGraph) -> dict[str, Any]:
+        values = {field.name: getattr(blocks, field.name) for field in fields(blocks)}
+        return values | {"messages": kept(blocks.messages), "offsets": blocks.offsets.tolist()}
 
     if progress.graphs[-1].on_driver or not runner.keep(progress.graphs[-1].messages):
         return None
-    levels = [(kept(own.forests), graph(own.supergraph), own.figures) for own in progress.levels]
+    levels = [
+        (kept(level.forests), graph(level.supergraph), level.figures) for level in progress.levels
+    ]
     stops = [stop for stop in (last["stops"] if last else []) if stop["levels"] < len(levels)]
     return {
         "runner": type(runner).__name__,

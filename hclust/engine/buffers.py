@@ -68,7 +68,7 @@ def _as_bits(column: NDArray[Any]) -> NDArray[Any]:
 def pack(sender: int, to: int | Routes, record: tuple[Any, ...]) -> Buffer:
     """One address gets the whole record, whose columns may then differ in length."""
     types = _column_types(type(record))
-    columns = [np.ascontiguousarray(*own) for own in zip(record, types, strict=True)]
+    columns = [np.ascontiguousarray(*pair) for pair in zip(record, types, strict=True)]
     if isinstance(to, Routes):
         addresses, rows, bounds = to.to, to.rows, [to.bounds] * len(columns)
         if np.uint8 in types:
@@ -79,7 +79,10 @@ def pack(sender: int, to: int | Routes, record: tuple[Any, ...]) -> Buffer:
         bounds = [np.array([0, len(column)]) for column in columns]
     count = len(addresses)
     # Only the pages that are written to take memory.
-    sizes = (own[-1] * column.itemsize // 8 for own, column in zip(bounds, columns, strict=True))
+    sizes = (
+        run_bounds[-1] * column.itemsize // 8
+        for run_bounds, column in zip(bounds, columns, strict=True)
+    )
     words = np.empty(sum(most_words(int(size), count) for size in sizes), np.int64)
     ends = np.zeros(count * len(columns) + 1, np.int64)
     for i, column in enumerate(columns):
@@ -121,12 +124,20 @@ def lengths_of(buffer: Buffer) -> Ints:
 
 def gather(sources: Sequence[tuple[Ints, Ints]], order: Ints) -> tuple[Ints, Ints]:
     """Put the runs of all sources in one order. Each source, and the outcome: offsets, words."""
-    offsets = offsets_of(np.concatenate([own[1:] - own[:-1] for own, _ in sources])[order])
+    offsets = offsets_of(
+        np.concatenate([run_bounds[1:] - run_bounds[:-1] for run_bounds, _ in sources])[order]
+    )
     starts, words, done = np.empty_like(order), np.empty(offsets[-1], np.int64), 0
     starts[order] = offsets[:-1]
-    for own, source in sources:
-        copy_runs(source, own[:-1], own[1:], words, starts[done : done + len(own) - 1])
-        done += len(own) - 1
+    for run_bounds, source in sources:
+        copy_runs(
+            source,
+            run_bounds[:-1],
+            run_bounds[1:],
+            words,
+            starts[done : done + len(run_bounds) - 1],
+        )
+        done += len(run_bounds) - 1
     return offsets, words
 
 
@@ -135,15 +146,17 @@ def merged(buffers: Iterable[Buffer]) -> list[Buffer]:
     kinds = defaultdict(list)
     for buffer in buffers:
         kinds[buffer.kind].append(buffer)
-    return [_merged(own) if len(own) > 1 else own[0] for own in kinds.values()]
+    return [
+        _merged(same_kind) if len(same_kind) > 1 else same_kind[0] for same_kind in kinds.values()
+    ]
 
 
 def _merged(buffers: list[Buffer]) -> Buffer:
-    to, sender = (np.concatenate([own[column] for own in buffers]) for column in (1, 2))
+    to, sender = (np.concatenate([buffer[column] for buffer in buffers]) for column in (1, 2))
     # Two sorts, since the addresses of chunks are too large for one key to hold both.
     by_sender, sender = sort_order(sender)
     by_address, to = sort_order(to[by_sender])
-    runs = gather([(own.offsets, own.words) for own in buffers], by_sender[by_address])
+    runs = gather([(buffer.offsets, buffer.words) for buffer in buffers], by_sender[by_address])
     return Buffer(buffers[0].kind, to, sender[by_address], *runs)
 
 

@@ -24,6 +24,7 @@ from hclust.engine.ids import (
 )
 from hclust.engine.messages import (
     DRIVER,
+    Count,
     Inbox,
     Message,
     Messages,
@@ -108,10 +109,6 @@ class BlockReport(NamedTuple):
     top_degrees: Ints
 
 
-class RowReport(NamedTuple):
-    rows: Ints
-
-
 @dataclass(frozen=True)
 class PackedInput:
     """`messages` holds `Rows`, and `Texts` where ids are strings."""
@@ -171,7 +168,7 @@ def build_input_graph(
         messages = runner.save(runner.run(building, partitioning, links), "build blocks")
         reports = runner.reports(messages)
         if Collision not in reports:
-            require_whole(reports.read(RowReport).rows.sum() == count, "the input's rows")
+            require_whole(reports.totals(Count) == [count], "the input's rows")
             floor = floor_of(reports.read(HeaviestEdges))
             return replace(graph_of(messages, partitioning, reports), floor=floor), keying
         runner.drop(messages)
@@ -201,7 +198,7 @@ def graph_of(messages: Messages, partitioning: Partitioning, reports: Inbox) -> 
     )
 
 
-@step(reads=[Rows], may_read=[Texts], writes=[Links, Texts], reports=[RowReport, Collision])
+@step(reads=[Rows], may_read=[Texts], writes=[Links, Texts], reports=[Count, Collision])
 def _link_rows(partitioning: Partitioning, keying: Keying, weigh: Weighing, inbox: Inbox) -> Outbox:
     rows = inbox.read(Rows)
     ids, count = packed_ids(rows, inbox, keying.strings), len(rows.weight)
@@ -219,7 +216,7 @@ def _link_rows(partitioning: Partitioning, keying: Keying, weigh: Weighing, inbo
     is_sent = links.target != numbers
     is_sent[:count] = True
     yield from scatter(blocks[sent := _chosen(is_sent)], take(links, sent))
-    yield DRIVER, one_row(RowReport, count)
+    yield DRIVER, one_row(Count, count)
 
 
 def send_by_key(

@@ -104,7 +104,10 @@ def scatter_texts(addresses: Ints, kind: Any, strings: pa.Array, *columns: Ints)
     """A record of these columns and then the strings."""
     routes = routes_to(addresses)
     if np.any(addresses[1:] < addresses[:-1]):
-        strings, columns = strings.take(routes.rows), tuple(own[routes.rows] for own in columns)
+        strings, columns = (
+            strings.take(routes.rows),
+            tuple(column[routes.rows] for column in columns),
+        )
     yield routes._replace(rows=IN_ORDER), kind(*columns, *pack_strings(strings))
 
 

@@ -115,8 +115,8 @@ def wired(function: Any, sources: Sequence[Messages]) -> tuple[list[Messages], C
         for source in sources
         if source.contents.kinds & flow.inputs
     ]
-    given = Kinds().union(*(own.contents.kinds for own in inputs))
-    reports = flow.reports.union(*(own.contents.reports for own in inputs))
+    given = Kinds().union(*(source.contents.kinds for source in inputs))
+    reports = flow.reports.union(*(source.contents.reports for source in inputs))
     return inputs, Contents(flow.writes | (flow.keeps & given), reports)
 
 
@@ -180,7 +180,7 @@ def called(function: Callable[[Inbox], Outcome], inbox: Inbox) -> Outcome:
 def deliver(step: Step, inbox: Inbox) -> Iterator[Buffer]:
     """Run a step at one address. Reports, and what the step keeps, go on as they are."""
     flow, is_driver = flow_of(step), inbox.address == DRIVER
-    yield from (own for kind, own in inbox.buffers.items() if is_driver or kind in flow.keeps)
+    yield from (buffer for kind, buffer in inbox.buffers.items() if is_driver or kind in flow.keeps)
     if not is_driver:
         yield from packed(inbox.address, called(step, inbox), flow)
 
@@ -251,3 +251,9 @@ def reduced(record: Record, keys: int = 1, **by: np.ufunc) -> Record:
         *(column[rows[bounds[:-1]]] for column in record[:keys]),
         *(ways[at].reduceat(record[at][rows], bounds[:-1]) for at in range(keys, len(record))),
     )
+
+
+class Count(NamedTuple):
+    """The report of a step that counts one thing."""
+
+    number: Ints

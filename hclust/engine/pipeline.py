@@ -83,7 +83,7 @@ def build_tree(
         start = warm if warm and warm.has_cuts else None
         progress = add_levels(HIERARCHIES[level](plan, progress, start), progress, remember)
     (graph, keying, levels, *_), graphs = progress, progress.graphs
-    if not any(own.figures["steps"] for own in levels):
+    if not any(level.figures["steps"] for level in levels):
         plan.options.warn_of_no_steps()
     started = time.monotonic()
     top = finish_on_driver(plan, graphs[-1])

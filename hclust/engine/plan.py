@@ -103,7 +103,7 @@ def _chunks(batches: Batches, rows: int) -> Iterator[pa.Table]:
     """Of this many rows, or fewer if their ids are long."""
     waiting: list[pa.RecordBatch] = []
     count, fill, most_bytes = 0, 0.0, 2 * ID_BYTES * rows
-    for batch in (piece for own in batches for piece in in_pieces(own, len(own), most_bytes)):
+    for batch in (piece for given in batches for piece in in_pieces(given, len(given), most_bytes)):
         while len(batch):
             waiting.append(taken := batch[: rows - count])
             batch, count = batch[len(taken) :], count + len(taken)

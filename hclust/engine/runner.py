@@ -104,7 +104,7 @@ def are_on_driver(inputs: Iterable[Messages]) -> bool:
 def tasks_of(inputs: Iterable[Messages]) -> list[list[Buffer]]:
     """Messages that are on the driver, shared out by ranges of addresses."""
     buffers = [buffer for sent in inputs for buffer in cast(DriverMessages, sent).held]
-    addresses, words = addresses_in(buffers), sum(len(own.own_words) for own in buffers)
+    addresses, words = addresses_in(buffers), sum(len(buffer.own_words) for buffer in buffers)
     each = len(addresses) // max(ENOUGH_TASKS, words // WORDS_PER_TASK)
     return divided(buffers, addresses[:: each or 1])
 
@@ -128,7 +128,7 @@ class Runner:
         self, step: Step, spread: Partitioning, inputs: list[Messages], contents: Contents
     ) -> Messages:
         def send(task: list[Buffer]) -> list[Buffer]:
-            return merged(own for inbox in inboxes_in(task) for own in deliver(step, inbox))
+            return merged(buffer for inbox in inboxes_in(task) for buffer in deliver(step, inbox))
 
         return DriverMessages(self.held(self.map(send, tasks_of(inputs))), contents)
 
@@ -171,7 +171,7 @@ class Runner:
 
     def held(self, sent: Iterable[list[Buffer]]) -> list[Buffer]:
         """How this process holds what its tasks send."""
-        return [buffer for own in sent for buffer in own]
+        return [buffer for of_task in sent for buffer in of_task]
 
     def map(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterable[Outcome]:
         """How this process gets through its tasks. The outcomes keep the order of the items."""

@@ -63,24 +63,24 @@ def _unsigned(difference: int) -> int:
 
 
 @inlined
-def _compare(own: Ints, theirs: Ints, runs: Ints, extras: Ints) -> tuple[int, int]:
+def _compare(ours: Ints, theirs: Ints, runs: Ints, extras: Ints) -> tuple[int, int]:
     """Fill in the runs of their list, copied and skipped in turn, and what is left of ours."""
     run_count = extra_count = length = mine = 0
     for successor in theirs:
-        while mine < len(own) and own[mine] < successor:
-            extras[extra_count] = own[mine]
+        while mine < len(ours) and ours[mine] < successor:
+            extras[extra_count] = ours[mine]
             extra_count, mine = extra_count + 1, mine + 1
-        is_shared = mine < len(own) and own[mine] == successor
+        is_shared = mine < len(ours) and ours[mine] == successor
         mine += is_shared
         if is_shared == (run_count & 1 == 1):
             runs[run_count] = length
             run_count, length = run_count + 1, 0
         length += 1
-        if mine == len(own) and not is_shared:
+        if mine == len(ours) and not is_shared:
             # All the rest is the last run, which goes without saying.
             break
-    for place in range(mine, len(own)):
-        extras[extra_count] = own[place]
+    for place in range(mine, len(ours)):
+        extras[extra_count] = ours[place]
         extra_count += 1
     return run_count, extra_count
 
@@ -122,19 +122,19 @@ def _put_extras(out: Bytes, at: int, node: int, extras: Ints) -> int:
 @helper
 def _put_record(out: Bytes, at: int, lists: Lists, row: int, back: int, work: Ints) -> int:
     """`back` is how many rows before this one the list to copy from lies; 0 for none."""
-    own = lists.successors[lists.offsets[row] : lists.offsets[row + 1]]
-    at = _put_gamma(out, at, len(own))
-    if not len(own):
+    successors = lists.successors[lists.offsets[row] : lists.offsets[row + 1]]
+    at = _put_gamma(out, at, len(successors))
+    if not len(successors):
         return at
     at = _put(out, at, 1, back + 1)
     if back:
         theirs = lists.successors[lists.offsets[row - back] : lists.offsets[row - back + 1]]
-        run_count, extra_count = _compare(own, theirs, work[0], work[1])
+        run_count, extra_count = _compare(successors, theirs, work[0], work[1])
         at = _put_gamma(out, at, run_count)
         for run in range(run_count):
             at = _put_gamma(out, at, work[0, run] - (run > 0))
-        own = work[1, :extra_count]
-    return _put_extras(out, at, lists.first + row, own) if len(own) else at
+        successors = work[1, :extra_count]
+    return _put_extras(out, at, lists.first + row, successors) if len(successors) else at
 
 
 @helper

@@ -107,12 +107,12 @@ def _staircase(values: Floats, least: float, ends: Ints) -> int:
 
 @helper
 def _mark_largest(
-    own: Floats, least: float, most_cells: int, stairs: Staircases, factor: int
+    column: Floats, least: float, most_cells: int, stairs: Staircases, factor: int
 ) -> int:
     """Return an upper bound on the pairs that were marked."""
-    nodes = np.flatnonzero(own * own.max() >= least)
-    nodes = nodes[np.argsort(-own[nodes], kind="mergesort")]
-    values, ends = own[nodes], stairs.ends[factor, : len(nodes)]
+    nodes = np.flatnonzero(column * column.max() >= least)
+    nodes = nodes[np.argsort(-column[nodes], kind="mergesort")]
+    values, ends = column[nodes], stairs.ends[factor, : len(nodes)]
     for place, node in enumerate(nodes):
         stairs.order[factor, place], stairs.place[factor, node] = node, place
     cells = _staircase(values, least, ends)
@@ -279,11 +279,11 @@ def split_recursively(graph: Adjacency, most_sweeps: int, salt: int) -> Floats:
             is_high = np.arange(len(nodes)) < len(nodes) // 2
         merges[merge, 2] = len(nodes)
         for side, is_own in enumerate((is_high, ~is_high)):
-            own = nodes[is_own]
-            if len(own) == 1:
-                merges[merge, side] = own[0]
+            in_part = nodes[is_own]
+            if len(in_part) == 1:
+                merges[merge, side] = in_part[0]
             else:
                 next_merge -= 1
                 merges[merge, side] = n + next_merge
-                waiting.append((_subgraph(part, is_own), own, next_merge))
+                waiting.append((_subgraph(part, is_own), in_part, next_merge))
     return merges

@@ -56,7 +56,7 @@ def value_at(match: Any, time: float) -> Any:
 def _replay(matches: Tournament, match: int, time: float) -> None:
     """Play a match again, and those above it as far as anything changes."""
     while match:
-        winner, loser, own = matches[2 * match], matches[2 * match + 1], matches[match]
+        winner, loser, record = matches[2 * match], matches[2 * match + 1], matches[match]
         if (value_at(loser, time), -loser.slope) > (value_at(winner, time), -winner.slope):
             winner, loser = loser, winner
         expires = min(winner.expires, loser.expires)
@@ -64,9 +64,9 @@ def _replay(matches: Tournament, match: int, time: float) -> None:
             overtaken = (winner.weight - loser.weight) / (winner.slope - loser.slope)
             expires = min(expires, max(overtaken, time))
         outcome = winner.line, winner.weight, winner.slope, expires
-        if outcome == (own.line, own.weight, own.slope, own.expires):
+        if outcome == (record.line, record.weight, record.slope, record.expires):
             return
-        _set(own, winner.line, winner.weight, winner.slope, expires)
+        _set(record, winner.line, winner.weight, winner.slope, expires)
         match //= 2
 
 
@@ -129,9 +129,9 @@ def _share(state: State, cluster: int) -> Any:
 
 @inlined
 def _attach(state: State, end: int, cluster: int) -> None:
-    own = state.clusters[cluster]
-    state.ends[end].cluster, state.ends[end].next = cluster, own.head
-    own.head, own.ends = end, own.ends + 1
+    cluster_record = state.clusters[cluster]
+    state.ends[end].cluster, state.ends[end].next = cluster, cluster_record.head
+    cluster_record.head, cluster_record.ends = end, cluster_record.ends + 1
 
 
 @helper
@@ -158,24 +158,31 @@ def _post(state: State, tournaments: Any, link: int) -> None:
     owner, other = state.ends[2 * link].cluster, state.ends[2 * link + 1].cluster
     if state.clusters[owner].volume < state.clusters[other].volume:
         owner, other = other, owner
-    cluster, own, matches = state.clusters[owner], state.links[link], tournaments[owner]
+    cluster, cluster_record, matches = state.clusters[owner], state.links[link], tournaments[owner]
     if not 0 < cluster.free_place < len(matches):
         matches = tournaments[owner] = _with_room(state, matches, owner)
-    own.owner, own.place = owner, cluster.free_place
+    cluster_record.owner, cluster_record.place = owner, cluster.free_place
     cluster.free_place += 1
-    seat(matches, own.place, link, own.weight, state.clusters[other].volume, _share(state, owner))
+    seat(
+        matches,
+        cluster_record.place,
+        link,
+        cluster_record.weight,
+        state.clusters[other].volume,
+        _share(state, owner),
+    )
     if matches[1].line == link:
         _announce(state, matches, owner)
 
 
 @helper
 def _withdraw(state: State, tournaments: Any, link: int) -> None:
-    own = state.links[link]
-    matches = tournaments[own.owner]
+    link_record = state.links[link]
+    matches = tournaments[link_record.owner]
     was_best = matches[1].line == link
-    seat(matches, own.place, NO_LINE, -np.inf, 0.0, _share(state, own.owner))
+    seat(matches, link_record.place, NO_LINE, -np.inf, 0.0, _share(state, link_record.owner))
     if was_best:
-        _announce(state, matches, own.owner)
+        _announce(state, matches, link_record.owner)
 
 
 @helper

@@ -36,8 +36,8 @@ def pooled(forest: Forest, members: int, below: Groups = NO_GROUPS) -> tuple[For
     `below` are those under the members. A merge that is later pooled into an ancestor keeps a
     height above that one's, so lowering each height to its parent's completes the pooling.
     """
-    own = Groups(members + np.arange(len(forest.left)), forest.height, forest.weight)
-    groups = Groups(*(np.append(*columns) for columns in zip(below, own, strict=True)))  # type: ignore[arg-type]
+    of_members = Groups(members + np.arange(len(forest.left)), forest.height, forest.weight)
+    groups = Groups(*(np.append(*columns) for columns in zip(below, of_members, strict=True)))  # type: ignore[arg-type]
     _pool(forest, members, groups)
     left = np.flatnonzero(groups.weight)
     roots = roots_of(forest, members)[groups.owner[left]]

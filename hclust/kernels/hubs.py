@@ -23,32 +23,32 @@ def pair(hub: int, neighbour: int) -> int:
 @helper
 def promote(pool: Pool, links: Links, hub: int) -> None:
     """Turn a list that has just been scanned into a heap."""
-    own = pool.lists[hub]
-    count, own.length = own.length, 0
-    for entry in range(own.start, own.start + count):
+    hub_list = pool.lists[hub]
+    count, hub_list.length = hub_list.length, 0
+    for entry in range(hub_list.start, hub_list.start + count):
         _link(pool, links, hub, pool.neighbours[entry], pool.values[entry])
 
 
 @helper
 def demote(pool: Pool, links: Links, hub: int) -> None:
     """Turn a heap back into a list of weights."""
-    own = pool.lists[hub]
-    end = own.start
-    for entry in range(own.start, own.start + own.length):
+    hub_list = pool.lists[hub]
+    end = hub_list.start
+    for entry in range(hub_list.start, hub_list.start + hub_list.length):
         other = find(pool.nodes, pool.neighbours[entry])
         weight, _ = links.pop(pair(hub, other), NO_LINK)
         if weight > 0:
             pool.neighbours[end], pool.values[end] = other, weight
             end += 1
-    own.length = end - own.start
+    hub_list.length = end - hub_list.start
 
 
 @helper
 def nearest_to_hub(pool: Pool, links: Links, hub: int) -> tuple[int, float]:
     """The nearest neighbour (-1 if none) and the weight to it."""
-    own = pool.lists[hub]
-    while own.length:
-        other, key = find(pool.nodes, pool.neighbours[own.start]), pool.values[own.start]
+    hub_list = pool.lists[hub]
+    while hub_list.length:
+        other, key = find(pool.nodes, pool.neighbours[hub_list.start]), pool.values[hub_list.start]
         if other != hub:
             weight, known_key = links[pair(hub, other)]
             closeness = weight / pool.nodes[other].volume
@@ -59,8 +59,8 @@ def nearest_to_hub(pool: Pool, links: Links, hub: int) -> tuple[int, float]:
                 _replace_top(pool, hub, other, closeness)
                 continue
         # The entry is inside the hub by now, or a lower one already stands for the same pair.
-        own.length -= 1
-        last = own.start + own.length
+        hub_list.length -= 1
+        last = hub_list.start + hub_list.length
         _replace_top(pool, hub, pool.neighbours[last], pool.values[last])
     return -1, 0.0
 
@@ -81,8 +81,8 @@ def absorb(pool: Pool, links: Links, hub: int, other: int) -> None:
 @helper
 def redirect(pool: Pool, links: Links, is_hub: Flags, gone: int, kept: int) -> None:
     """Tell the hubs beside a plain cluster that it is about to become part of another."""
-    own = pool.lists[gone]
-    for entry in range(own.start, own.start + own.length):
+    gone_list = pool.lists[gone]
+    for entry in range(gone_list.start, gone_list.start + gone_list.length):
         hub = find(pool.nodes, pool.neighbours[entry])
         if is_hub[hub] and hub != kept:
             weight, key = links.pop(pair(hub, gone), NO_LINK)
@@ -95,9 +95,9 @@ def redirect(pool: Pool, links: Links, is_hub: Flags, gone: int, kept: int) -> N
 def _link(pool: Pool, links: Links, hub: int, neighbour: int, weight: float) -> None:
     key = weight / pool.nodes[neighbour].volume
     links[pair(hub, neighbour)] = weight, key
-    own = pool.lists[hub]
-    start, hole = own.start, own.length
-    own.length += 1
+    hub_list = pool.lists[hub]
+    start, hole = hub_list.start, hub_list.length
+    hub_list.length += 1
     while hole and pool.values[start + (hole - 1) // 2] < key:
         parent = (hole - 1) // 2
         pool.neighbours[start + hole] = pool.neighbours[start + parent]

@@ -86,12 +86,12 @@ def _borrowed(typing: Any, value: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def unowned(kind: Any, own: Any) -> Any:
+        def unowned(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.BaseTuple):
                 own_kinds: Any = kind
-                parts = map(unowned, own_kinds, cgutils.unpack_tuple(builder, own))
+                parts = map(unowned, own_kinds, cgutils.unpack_tuple(builder, value))
                 return context.make_tuple(builder, kind, list(parts))
-            fields = cgutils.create_struct_proxy(kind)(context, builder, own)
+            fields = cgutils.create_struct_proxy(kind)(context, builder, value)
             fields.meminfo = cgutils.get_null_value(fields.meminfo.type)
             return fields._getvalue()
 

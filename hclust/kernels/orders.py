@@ -69,13 +69,13 @@ def _margin(size: int, entries: int) -> float:
 
 
 @inlined
-def _cost_of_light_first(own: Any, start: int, light_size: int, heavy_size: int) -> float:
+def _cost_of_light_first(span: Any, start: int, light_size: int, heavy_size: int) -> float:
     """The product of a list's gaps with the lighter child first, over that with it second."""
-    before, after = start - own.before, own.after - (start + light_size + heavy_size - 1)
-    light, heavy = _margin(light_size, own.light), _margin(heavy_size, own.inside - own.light)
-    if own.light == own.inside:
+    before, after = start - span.before, span.after - (start + light_size + heavy_size - 1)
+    light, heavy = _margin(light_size, span.light), _margin(heavy_size, span.inside - span.light)
+    if span.light == span.inside:
         heavy = light + heavy_size
-    elif not own.light:
+    elif not span.light:
         light = heavy + light_size
     return float((before + light) * (after + heavy) / ((before + heavy) * (after + light)))
 
@@ -89,10 +89,10 @@ def _is_light_first(
         cost += np.log(_cost_of_light_first(lists[touched[i].list], start, light_size, heavy_size))
     if len(_holders(tree, heavy)) <= LOPSIDED * len(_holders(tree, light)):
         for holder in _holders(tree, heavy):
-            own = lists[holder]
-            if own.seen != light:
-                own.seen, own.light = light, 0
-                cost += np.log(_cost_of_light_first(own, start, light_size, heavy_size))
+            span = lists[holder]
+            if span.seen != light:
+                span.seen, span.light = light, 0
+                cost += np.log(_cost_of_light_first(span, start, light_size, heavy_size))
     return bool(cost < 0 if abs(cost) > 1e-6 else tree.first[light] < tree.first[heavy])
 
 
@@ -101,13 +101,13 @@ def _count_and_save(tree: Stretch, lists: NDArray[Any], saved: NDArray[Any], lig
     """Save the lists that touch the lighter child, and return how many they are."""
     count = 0
     for holder in _holders(tree, light):
-        own = lists[holder]
-        if own.seen != light:
-            own.seen, own.light, copy = light, 0, saved[count]
-            copy.list, copy.before, copy.after = holder, own.before, own.after
-            copy.inside = own.inside
+        span = lists[holder]
+        if span.seen != light:
+            span.seen, span.light, copy = light, 0, saved[count]
+            copy.list, copy.before, copy.after = holder, span.before, span.after
+            copy.inside = span.inside
             count += 1
-        own.light += 1
+        span.light += 1
     return count
 
 
@@ -116,14 +116,14 @@ def _enter_light(
     lists: NDArray[Any], touched: NDArray[Any], heavy_start: int, heavy_size: int, is_first: bool
 ) -> None:
     for i in range(len(touched)):
-        own = lists[touched[i].list]
-        if own.light < own.inside:
-            margin = int(_margin(heavy_size, own.inside - own.light))
+        span = lists[touched[i].list]
+        if span.light < span.inside:
+            margin = int(_margin(heavy_size, span.inside - span.light))
             if is_first:
-                own.after = heavy_start + margin
+                span.after = heavy_start + margin
             else:
-                own.before = heavy_start + heavy_size - 1 - margin
-        own.inside = own.light
+                span.before = heavy_start + heavy_size - 1 - margin
+        span.inside = span.light
 
 
 @helper
@@ -132,16 +132,16 @@ def _enter_heavy(
 ) -> None:
     """The lighter child's leaves are `at` their positions; the heavier one begins at `start`."""
     for i in range(len(touched)):
-        own, copy = lists[touched[i].list], touched[i]
-        own.before, own.after, own.inside = copy.before, copy.after, copy.inside
+        span, copy = lists[touched[i].list], touched[i]
+        span.before, span.after, span.inside = copy.before, copy.after, copy.inside
     for leaf in range(tree.first[light], tree.first[light] + tree.size[light]):
         for holder in _holders(tree, leaf):
-            own = lists[holder]
-            own.inside -= 1
+            span = lists[holder]
+            span.inside -= 1
             if at[leaf] < start:
-                own.before = max(own.before, at[leaf])
+                span.before = max(span.before, at[leaf])
             else:
-                own.after = min(own.after, at[leaf])
+                span.after = min(span.after, at[leaf])
 
 
 @kernel
@@ -202,13 +202,13 @@ def potts_sweep(
         turns = _awake_in_random_order(awake, first, salt, order)
         for turn, node in enumerate(turns):
             prefetch_rows(graph, turns, turn)
-            awake[node], own = False, labels[node]
-            at_home, others = hear(graph, node, labels, -1, own, ballot)
-            own_score = at_home - gamma * (sizes[own] - 1 - at_home)
+            awake[node], current = False, labels[node]
+            at_home, others = hear(graph, node, labels, -1, current, ballot)
+            own_score = at_home - gamma * (sizes[current] - 1 - at_home)
             if others < own_score:
                 continue
-            best, best_score, luck = own, own_score, mix(node, salt)
-            for place in range(count_votes(graph, node, -1, own, ballot)):
+            best, best_score, luck = current, own_score, mix(node, salt)
+            for place in range(count_votes(graph, node, -1, current, ballot)):
                 label, support = ballot.label[place], ballot.support[place]
                 if support < best_score:
                     continue
@@ -217,9 +217,9 @@ def potts_sweep(
                     score == best_score and mix(label, luck) < mix(best, luck)
                 ):
                     best, best_score = label, score
-            if best != own:
+            if best != current:
                 labels[node] = best
-                sizes[own] -= 1
+                sizes[current] -= 1
                 sizes[best] += 1
                 gain += best_score - own_score
                 for entry in range(graph.offsets[node], graph.offsets[node + 1]):

@@ -57,20 +57,20 @@ def find(nodes: NDArray[Any], node: int) -> int:
 def scan(pool: Pool, cluster: int) -> tuple[int, float]:
     """Leave one entry per neighbour; return the nearest (-1 if none) and the weight to it."""
     nodes, neighbours, weights = pool.nodes, pool.neighbours, pool.values
-    own = pool.lists[cluster]
-    start = end = own.start
-    for entry in range(start, start + own.length):
+    cluster_list = pool.lists[cluster]
+    start = end = cluster_list.start
+    for entry in range(start, start + cluster_list.length):
         prefetch(nodes, neighbours[unsigned(entry)])
     # Whether a neighbour is new cannot be foreseen, so nothing branches on it.
     nodes[cluster].summed = np.inf
-    for entry in range(start, start + own.length):
+    for entry in range(start, start + cluster_list.length):
         neighbours[unsigned(end)] = other = find(nodes, neighbours[unsigned(entry)])
         neighbour = nodes[unsigned(other)]
         end += neighbour.summed == 0
         neighbour.summed += weights[unsigned(entry)]
     nodes[cluster].summed = 0.0
-    own.length = end - start
-    own.scanned += own.length
+    cluster_list.length = end - start
+    cluster_list.scanned += cluster_list.length
 
     nearest, best = start, -1.0
     for entry in range(start, end):
@@ -80,7 +80,7 @@ def scan(pool: Pool, cluster: int) -> tuple[int, float]:
         closeness = neighbour.summed / neighbour.volume
         weights[unsigned(entry)], neighbour.summed = neighbour.summed, 0.0
         nearest, best = (entry if closeness > best else nearest), max(best, closeness)
-    if own.length:
+    if cluster_list.length:
         return neighbours[nearest], weights[nearest]
     return -1, 0.0
 
@@ -88,23 +88,23 @@ def scan(pool: Pool, cluster: int) -> tuple[int, float]:
 @inlined
 def append_list(pool: Pool, cluster: int, other: int) -> None:
     reserve(pool, cluster, pool.lists[other].length)
-    own, theirs = pool.lists[cluster], pool.lists[other]
-    _move(pool, theirs.start, own.start + own.length, theirs.length)
-    own.length += theirs.length
+    cluster_list, theirs = pool.lists[cluster], pool.lists[other]
+    _move(pool, theirs.start, cluster_list.start + cluster_list.length, theirs.length)
+    cluster_list.length += theirs.length
 
 
 @inlined
 def reserve(pool: Pool, cluster: int, extra: int) -> None:
     """Make room for more entries. Any list may move."""
-    own = pool.lists[cluster]
-    needed = own.length + extra
-    if needed > own.capacity:
+    cluster_list = pool.lists[cluster]
+    needed = cluster_list.length + extra
+    if needed > cluster_list.capacity:
         if pool.used[0] + needed > len(pool.neighbours):
             _close_holes(pool)
         spare = len(pool.neighbours) - pool.used[0] - needed
-        _move(pool, own.start, pool.used[0], own.length)
-        own.start, own.capacity = pool.used[0], needed + min(needed, spare) // 2
-        pool.used[0] += own.capacity
+        _move(pool, cluster_list.start, pool.used[0], cluster_list.length)
+        cluster_list.start, cluster_list.capacity = pool.used[0], needed + min(needed, spare) // 2
+        pool.used[0] += cluster_list.capacity
 
 
 @inlined
@@ -118,17 +118,17 @@ def _move(pool: Pool, source: int, target: int, count: int) -> None:
 def _close_holes(pool: Pool) -> None:
     # Each list's first entry makes way for a mark of its owner, so one sweep finds them in order.
     for cluster in range(len(pool.lists)):
-        own = pool.lists[cluster]
-        own.capacity = 0
-        if own.length:
-            own.capacity = pool.neighbours[own.start]
-            pool.neighbours[own.start] = ~cluster
+        cluster_list = pool.lists[cluster]
+        cluster_list.capacity = 0
+        if cluster_list.length:
+            cluster_list.capacity = pool.neighbours[cluster_list.start]
+            pool.neighbours[cluster_list.start] = ~cluster
     used = 0
     for position in range(pool.used[0]):
         if pool.neighbours[position] < 0:
-            own = pool.lists[~pool.neighbours[position]]
-            pool.neighbours[position] = own.capacity
-            _move(pool, position, used, own.length)
-            own.start, own.capacity = used, own.length
-            used += own.length
+            cluster_list = pool.lists[~pool.neighbours[position]]
+            pool.neighbours[position] = cluster_list.capacity
+            _move(pool, position, used, cluster_list.length)
+            cluster_list.start, cluster_list.capacity = used, cluster_list.length
+            used += cluster_list.length
     pool.used[0] = used

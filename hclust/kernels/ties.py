@@ -70,10 +70,13 @@ def first_tie(
 
     Returns it (-1 if none), the weight to it, and how many entries of a heap were read.
     """
-    own, size = pool.lists[cluster], pool.nodes[cluster].volume
+    cluster_list, size = pool.lists[cluster], pool.nodes[cluster].volume
     best, best_weight, best_order, at, read = -1, 0.0, (np.inf, 0), 0, 0
-    while at < own.length and (is_exact or (best < 0 and read <= MANY_TIES)):
-        other, weight = pool.neighbours[own.start + at], pool.values[own.start + at]
+    while at < cluster_list.length and (is_exact or (best < 0 and read <= MANY_TIES)):
+        other, weight = (
+            pool.neighbours[cluster_list.start + at],
+            pool.values[cluster_list.start + at],
+        )
         # A heap holds upper bounds of the weight over the neighbour's size.
         is_near = is_hub and weight * (1 + 1e-15) >= least * size
         other = find(pool.nodes, other) if is_near else other
@@ -86,7 +89,7 @@ def first_tie(
                 if weight >= least * (size * its_size) and weight > 0:
                     best, best_weight, best_order = other, weight, order
         read += is_near
-        at = _next_in_heap(at, is_near, own.length) if is_hub else at + 1
+        at = _next_in_heap(at, is_near, cluster_list.length) if is_hub else at + 1
     return best, best_weight, read
 
 

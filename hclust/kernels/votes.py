@@ -76,7 +76,7 @@ def new_ballot(graph: Adjacency) -> Ballot:
 
 @inlined
 def hear(
-    graph: Adjacency, node: int, labels: Ints, mask: int, own: int, ballot: Ballot
+    graph: Adjacency, node: int, labels: Ints, mask: int, current: int, ballot: Ballot
 ) -> tuple[float, float]:
     """Copy the neighbours' labels to the ballot; return the weight to the own label and to others.
 
@@ -87,13 +87,13 @@ def hear(
         prefetch(labels, graph.neighbours[unsigned(min(entry + AHEAD, len(graph.neighbours) - 1))])
         label = labels[unsigned(graph.neighbours[unsigned(entry)])]
         ballot.label[unsigned(entry - start)], weight = label, graph.weights[unsigned(entry)]
-        at_home += weight * (label & mask == own)
+        at_home += weight * (label & mask == current)
         total += weight
     return at_home, total - at_home
 
 
 @inlined
-def count_votes(graph: Adjacency, node: int, mask: int, own: int, ballot: Ballot) -> int:
+def count_votes(graph: Adjacency, node: int, mask: int, current: int, ballot: Ballot) -> int:
     """Fold the ballot into a row for each label but the node's own; return how many there are."""
     start, degree = graph.offsets[node], graph.offsets[node + 1] - graph.offsets[node]
     slots = 16
@@ -105,7 +105,7 @@ def count_votes(graph: Adjacency, node: int, mask: int, own: int, ballot: Ballot
     for i in range(degree):
         word = ballot.label[i]
         label = word & mask
-        if label == own:
+        if label == current:
             continue
         slot = ((label * 0x9E3779B1) >> 16) & (slots - 1)
         place = ballot.table[unsigned(slot)]
@@ -179,9 +179,9 @@ def sweep(
         if not awake[node]:
             continue
         prefetch_rows(graph, order, turn)
-        awake[node], own, cost = False, labels[node], moves.pull * mass[node]
-        rest = max(label_mass[own] - mass[node], 0.0)
-        at_home, others = hear(graph, node, labels, -1, own, ballot)
+        awake[node], current, cost = False, labels[node], moves.pull * mass[node]
+        rest = max(label_mass[current] - mass[node], 0.0)
+        at_home, others = hear(graph, node, labels, -1, current, ballot)
         to_beat = score_to_beat(at_home, cost * rest)
         to_beat += moves.inertia[node] if len(moves.inertia) else 0.0
         if others <= to_beat:
@@ -194,7 +194,7 @@ def sweep(
         if place >= 0 or leaves:
             labels[node] = label = ballot.label[place] if place >= 0 else unused
             unused += place < 0
-            label_mass[own] = rest
+            label_mass[current] = rest
             label_mass[label] += mass[node]
             moved += 1
             for entry in range(graph.offsets[node], graph.offsets[node + 1]):
@@ -207,7 +207,7 @@ def sweep(
 def vote_at_once(
     graph: Adjacency,
     mass: Floats,
-    own: Voters,
+    voters: Voters,
     heard: Ints,
     coding: Coding,
     rules: Rules,
@@ -221,10 +221,10 @@ def vote_at_once(
     probability `downhill`.
     """
     ballot, mask, moved, unsettled, inside = new_ballot(graph), label_mask(coding), 0, 0, 0.0
-    for node, word in enumerate(own.word):
+    for node, word in enumerate(voters.word):
         label, own_mass, cost = word & mask, mass_in(word, coding), rules.pull * mass[node]
         if own_mass <= rules.small_mass:
-            own.small_label[node] = label
+            voters.small_label[node] = label
         at_home, others = hear(graph, node, heard, mask, label, ballot)
         inside += at_home
         is_alone = word <= word_of(label, mass[node], coding)
@@ -246,7 +246,7 @@ def vote_at_once(
             if rules.is_contracted and its_mass < mass[node]:
                 downhill *= its_mass / mass[node]
             if (its_mass, chosen) > (own_mass, label) or luck & 0xFFFF < 0x10000 * downhill:
-                own.word[node] = word_of(chosen, its_mass + mass[node], coding)
+                voters.word[node] = word_of(chosen, its_mass + mass[node], coding)
                 moved += 1
     return moved, unsettled, inside
 

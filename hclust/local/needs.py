@@ -58,8 +58,8 @@ def why_not_local(
     for path in paths:
         if not source and (kind := table_format(files, files.locate(path, "an input"))):
             return f"{shown(path)} is a table in {kind.title()} format"
-    sizes = [_size(files, own) for own in inputs]
-    rows, text = sum(own.rows for own in sizes), sum(own.text_bytes for own in sizes)
+    sizes = [_size(files, source) for source in inputs]
+    rows, text = sum(size.rows for size in sizes), sum(size.text_bytes for size in sizes)
     machine = this_machine()
     needed = rows * LEAST_ROW_BYTES
     if not is_asked_for:
@@ -84,7 +84,9 @@ def _size(files: ArrowFiles, source: Any) -> Size:
         if library_of(source) == "pyarrow":
             return _scaled(source.take(evenly), rows)
         texts = source.iloc[evenly].select_dtypes(["object", "string", "category"])
-        widths = [np.mean([len(str(cell).encode()) for cell in own]) for _, own in texts.items()]
+        widths = [
+            np.mean([len(str(cell).encode()) for cell in column]) for _, column in texts.items()
+        ]
         return Size(rows, rows * sum(sorted(widths)[-2:]))
     with suppress(OSError, ValueError, KeyError, TypeError):
         folder = files.locate(path, "an input")
@@ -96,9 +98,11 @@ def _size(files: ArrowFiles, source: Any) -> Size:
     with suppress(InputError, OSError):
         entries = list_files(files, path).entries
         sample = entries[:: len(entries) // SAMPLED_FILES + 1]
-        scale = sum(own.size for own in entries) / max(sum(own.size for own in sample), 1)
-        sizes = [_size_of_file(files, own) for own in sample]
-        return Size(scale * sum(own.rows for own in sizes), scale * sum(own[1] for own in sizes))
+        scale = sum(entry.size for entry in entries) / max(sum(size.size for size in sample), 1)
+        sizes = [_size_of_file(files, size) for size in sample]
+        return Size(
+            scale * sum(size.rows for size in sizes), scale * sum(size[1] for size in sizes)
+        )
     return Size(0, 0)
 
 
@@ -129,14 +133,14 @@ def _size_of_file(files: ArrowFiles, entry: Entry) -> Size:
 
 def _scaled(sample: pa.Table | pa.RecordBatch, rows: int) -> Size:
     """Each item of the longest list of integers or strings may be an edge."""
-    fields = ((field_of("", own.type), own) for own in sample.columns)
-    lists = (own for field, own in fields if field.is_list and field.type in (INTEGER, TEXT))
-    rows *= max([1, *(len(pc.list_flatten(own)) // len(sample) for own in lists)])
+    fields = ((field_of("", column.type), column) for column in sample.columns)
+    lists = (column for field, column in fields if field.is_list and field.type in (INTEGER, TEXT))
+    rows *= max([1, *(len(pc.list_flatten(items)) // len(sample) for items in lists)])
     return Size(rows, rows * _text_width(sample))
 
 
 def _text_width(rows: pa.Table | pa.RecordBatch) -> float:
     """Of the two widest columns of text, which may be the ids."""
-    texts = (own for own in rows.columns if field_of("", own.type) == Field("", TEXT))
-    widths = (own.cast(pa.large_string()).nbytes / max(len(rows), 1) for own in texts)
+    texts = (column for column in rows.columns if field_of("", column.type) == Field("", TEXT))
+    widths = (text.cast(pa.large_string()).nbytes / max(len(rows), 1) for text in texts)
     return float(sum(sorted(widths)[-2:]))

@@ -56,7 +56,7 @@ class ArrowReader:
         table = joined([part for _, part in parts])
         keys = [key for key in listing.keys if key not in table.column_names]
         values = (partition_columns(listing, entry, keys, len(part)) for entry, part in parts)
-        more = [pa.chunked_array(own) for own in zip(*values, strict=True)]
+        more = [pa.chunked_array(chunks) for chunks in zip(*values, strict=True)]
         columns = table.column_names + keys, table.columns + more
         return table_in_memory(name, *columns)._replace(untyped=keys)
 
@@ -107,12 +107,14 @@ def columnar_table(
         wanted = [list(fields)[at] for at in places]
         for entry in listing.entries:
             with opened(files, kind, entry) as file:
-                names, own = schema_of(file).names, _by_key(schema_of(file).empty_table())
-                present = list(dict.fromkeys(names[own[key][2]] for key in wanted if key in own))
+                names, by_key = schema_of(file).names, _by_key(schema_of(file).empty_table())
+                present = list(
+                    dict.fromkeys(names[by_key[key][2]] for key in wanted if key in by_key)
+                )
                 for batch in batches_of(file, present):
                     found = {key: column for key, (_, column, _) in _by_key(batch).items()}
                     values = partition_columns(listing, entry, keys, len(batch))
-                    found |= {(key, 0): own for key, own in zip(keys, values, strict=True)}
+                    found |= {(key, 0): column for key, column in zip(keys, values, strict=True)}
                     columns = [found.get(key, pa.nulls(len(batch))) for key in wanted]
                     yield [pa.record_batch(columns, [fields[key].name for key in wanted])]
 

@@ -105,11 +105,16 @@ class LocalRunner(JobRunner):
         """As a line of JSON that lists the buffers, and then their arrays."""
         if self._scratch and id(messages) not in self._kept:
             path, held = self._scratch / uuid.uuid4().hex, cast(DriverMessages, messages).held
-            sizes = [(own.kind, len(own.to), len(own.own_words)) for own in held]
+            sizes = [(buffer.kind, len(buffer.to), len(buffer.own_words)) for buffer in held]
             with self.files.writer(path) as write:
                 write(json.dumps(sizes).encode() + b"\n")
-                for own in held:
-                    for array in own.to, own.sender, own.offsets - own.offsets[0], own.own_words:
+                for buffer in held:
+                    for array in (
+                        buffer.to,
+                        buffer.sender,
+                        buffer.offsets - buffer.offsets[0],
+                        buffer.own_words,
+                    ):
                         write(array.tobytes())
             self._kept[id(messages)] = path, messages
         return self._kept[id(messages)][0] if self._scratch else None

@@ -57,13 +57,15 @@ def tags_of(ids: Sequence[Any]) -> Ints:
     # What is no 64-bit integer goes by its text.
     with suppress(TypeError, OverflowError):
         return scramble(np.fromiter(map(operator.index, ids), np.int64), salt)
-    texts = [str(own).encode(errors="surrogatepass") for own in ids]
+    texts = [str(node).encode(errors="surrogatepass") for node in ids]
     offsets = offsets_of(np.array(list(map(len, texts))))
     return hash_texts(offsets, np.frombuffer(b"".join(texts), np.uint8), salt)
 
 
 def merge_by_overlap(graph: Graph, linkage: str) -> Forest:
-    return by_component(graph, lambda own: hierarchy.linkage(overlap_distances(own), linkage))
+    return by_component(
+        graph, lambda component: hierarchy.linkage(overlap_distances(component), linkage)
+    )
 
 
 def overlap_distances(graph: Adjacency) -> Floats:

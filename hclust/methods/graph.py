@@ -63,9 +63,11 @@ def by_component(graph: Graph, linkage_of: Callable[[Adjacency], Floats]) -> For
     sizes, next_cluster = np.bincount(labels), len(labels)
     children, heights = [np.empty((0, 2), np.int64)], [np.empty(0)]
     for first, size in zip(offsets_of(sizes)[:-1][sizes > 1], sizes[sizes > 1], strict=True):
-        own = offsets[first : first + size + 1]
-        entries = slice(own[0], own[-1])
-        merges = linkage_of(Adjacency(own - own[0], neighbours[entries] - first, weights[entries]))
+        starts = offsets[first : first + size + 1]
+        entries = slice(starts[0], starts[-1])
+        merges = linkage_of(
+            Adjacency(starts - starts[0], neighbours[entries] - first, weights[entries])
+        )
         names = np.concatenate([order[first : first + size], next_cluster + np.arange(size - 1)])
         children.append(names[merges[:, :2].astype(np.int64)])
         heights.append(merges[:, 2])

@@ -130,15 +130,17 @@ def _rungs(
         if not len(kept):
             return
         nodes, clusters, depth = nodes[kept], clusters[kept], depth[kept]
-        own, is_last = volume[nodes], number == MOST_RUNGS - 1
-        plain_mass = ladder.objective.mass(own, size[nodes])
+        volumes_inside, is_last = volume[nodes], number == MOST_RUNGS - 1
+        plain_mass = ladder.objective.mass(volumes_inside, size[nodes])
         mass = mass_at(ladder.resolution(depth), plain_mass, scale)
         # Nothing joins a node of infinite mass.
         mass[(np.bincount(clusters) <= FEW_NODES)[clusters] | is_last] = np.inf
         starts = np.full(len(nodes), NEW)
         known = np.flatnonzero((depth < len(earlier)) & (mass < np.inf))
         starts[known] = earlier[depth[known], nodes[known]]
-        network = Network(graph, mass, LOWER_INERTIA * own * (starts != NEW), is_grouped=True)
+        network = Network(
+            graph, mass, LOWER_INERTIA * volumes_inside * (starts != NEW), is_grouped=True
+        )
         labels = _divide(network, clusters, starts, number, salt_of(ladder.salt, number))
 
         inside, order = inside_labels(graph, labels)
@@ -146,7 +148,7 @@ def _rungs(
         count = int(pieces.max()) + 1
         witness, total = member_of(labels, count), sum_by(labels, plain_mass, count)
         between = both_ways(*between_labels(graph, labels, count), count)
-        volumes, sizes = (sum_by(labels, values, count) for values in (own, size[nodes]))
+        volumes, sizes = (sum_by(labels, values, count) for values in (volumes_inside, size[nodes]))
         yield Rung(between, volumes, sizes.astype(np.int64), nodes[witness], clusters[witness])
 
         is_whole = total >= WHOLE_SHARE * np.bincount(clusters, plain_mass)[clusters[witness]]

@@ -46,7 +46,7 @@ class Network(NamedTuple):
         representatives, pieces = rank(refine(self.graph, self.mass, labels, salt, order))
         count = len(representatives)
         graph = both_ways(*between_labels(self.graph, pieces, count), count)
-        mass, inertia = (sum_by(pieces, own, count) for own in (self.mass, self.inertia))
+        mass, inertia = (sum_by(pieces, column, count) for column in (self.mass, self.inertia))
         return Network(graph, mass, inertia, self.is_grouped), labels[representatives], pieces
 
 
@@ -54,9 +54,9 @@ def mass_at(resolution: float | Floats, mass: Floats, scale: float) -> Floats:
     return np.asarray(mass / np.sqrt(scale) * np.sqrt(resolution))
 
 
-def starting_labels(earlier: Ints, own: Ints) -> Ints:
+def starting_labels(earlier: Ints, alone: Ints) -> Ints:
     """Earlier labels, in which each node that is NEW gets one from its `own` distinct number."""
-    return np.where(earlier == NEW, NEW - own, earlier)
+    return np.where(earlier == NEW, NEW - alone, earlier)
 
 
 def communities(network: Network, labels: Ints, salt: int, most: int = MOST_ITERATIONS) -> Ints:

@@ -98,9 +98,11 @@ def _lfr(model: Lfr, rng: Generator) -> Sampler:
         return size * ((share + 1 / size) ** power - share**power) / span[community]
 
     def draw(rng: Generator, community: Ints, is_outside: Flags) -> Ints:
-        own, target = community[is_outside], community.copy()
-        elsewhere = rng.integers(model.nodes - sizes[own])
-        target[is_outside] = _range_of(starts, elsewhere + (elsewhere >= starts[own]) * sizes[own])
+        inside, target = community[is_outside], community.copy()
+        elsewhere = rng.integers(model.nodes - sizes[inside])
+        target[is_outside] = _range_of(
+            starts, elsewhere + (elsewhere >= starts[inside]) * sizes[inside]
+        )
         share = (low[target] + rng.random(len(target)) * span[target]) ** (1 / power) - shift[
             target
         ]

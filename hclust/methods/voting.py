@@ -90,7 +90,7 @@ def sweeps(
     """
     awake, moved = np.ones(len(labels), np.bool_), list[int]()
     while len(moved) < (steps or MOST_SWEEPS) and all(
-        own > settled * len(labels) for own in moved[-1:]
+        count > settled * len(labels) for count in moved[-1:]
     ):
         moved.append(sweep(graph, mass, moves, labels, awake, salt_of(salt, len(moved)), order))
     return moved

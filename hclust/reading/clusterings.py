@@ -119,11 +119,11 @@ def _id_and_name(number: int, line: str) -> list[Row]:
 def _by_end(batches: Batches) -> Batches:
     for batch in batches:
         ids = [as_text(batch[end]) for end in ("src", "dst")]
-        one, other = (hashed(own.fill_null("")) for own in ids)
+        one, other = (hashed(node.fill_null("")) for node in ids)
         weight = np.asarray(batch["weight"])
         tag = (one + other) * 4 + MATCHES * (weight >= 0.5)
-        for own, is_second in zip(ids, (one > other, other > one), strict=True):
-            columns = own, pa.array(tag + SECOND_END * is_second), batch["problem"]
+        for end_ids, is_second in zip(ids, (one > other, other > one), strict=True):
+            columns = end_ids, pa.array(tag + SECOND_END * is_second), batch["problem"]
             yield pa.record_batch(list(columns), ["src", "dst", "problem"])
 
 

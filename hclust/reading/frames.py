@@ -58,7 +58,7 @@ def as_frame(value: Any) -> Any:
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"The table's stream of rows broke off: {error}") from error
         columns = list(map(_plain_column, table.columns))
-        has_changed = [own.type for own in columns] != table.schema.types
+        has_changed = [column.type for column in columns] != table.schema.types
         return pa.table(columns, table.column_names) if has_changed else table
     return value
 
@@ -79,8 +79,8 @@ def with_index(table: Any, options: ReadOptions) -> Any:
     elif options.src is not None or naming.known_ends(names):
         holds_ids = False
     else:
-        free = [own for own in names if naming.may_be_an_end(own)]
-        is_short = len([own for own in free if not naming.names_a_measure(own)]) < 2
+        free = [name for name in names if naming.may_be_an_end(name)]
+        is_short = len([name for name in free if not naming.names_a_measure(name)]) < 2
         holds_ids = bool(naming.known_ends(levels + names)) or len(levels) > 1
         holds_ids = holds_ids or (is_short and (bool(levels) or table.index.nlevels > 1))
     return table.reset_index() if holds_ids else table
@@ -102,7 +102,7 @@ def _without_views(kind: pa.DataType) -> pa.DataType:
     if "_view" not in str(kind):
         return kind
     if pa.types.is_struct(kind):
-        return pa.struct([own.with_type(_without_views(own.type)) for own in kind])
+        return pa.struct([member.with_type(_without_views(member.type)) for member in kind])
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
         return pa.large_list(_without_views(kind.value_type))
     return _WITHOUT_VIEWS.get(str(kind), kind)
@@ -135,7 +135,8 @@ def field_of(name: str, arrow_type: pa.DataType) -> Field:
     if isinstance(arrow_type, pa.BaseExtensionType) and "uuid" in arrow_type.extension_name:
         return Field(name, BYTES)
     if pa.types.is_decimal(arrow_type):
-        return Field(name, type_of_decimal(arrow_type.precision, arrow_type.scale))
+        is_wide = arrow_type.precision > LONG_DIGITS
+        return Field(name, FRACTION if arrow_type.scale else WIDE if is_wide else INTEGER)
     if pa.types.is_integer(arrow_type):
         return Field(name, WIDE if arrow_type == pa.uint64() else INTEGER)
     if pa.types.is_struct(arrow_type):
@@ -146,10 +147,6 @@ def field_of(name: str, arrow_type: pa.DataType) -> Field:
     return Field(name, known.get(str(arrow_type), str(arrow_type)))
 
 
-def type_of_decimal(precision: int, scale: int) -> str:
-    return FRACTION if scale else WIDE if precision > LONG_DIGITS else INTEGER
-
-
 def is_list(kind: pa.DataType) -> bool:
     return (
         pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
@@ -158,7 +155,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 def with_leaves(names: Sequence[str], columns: Sequence[Any]) -> list[tuple[str, Any, int]]:
     """The columns, and after them the fields of their structs as `start.id`; each with its root."""
-    roots = [(*own, at) for at, own in enumerate(zip(names, columns, strict=True))]
+    roots = [(*column, at) for at, column in enumerate(zip(names, columns, strict=True))]
     return roots + [(*leaf, at) for name, column, at in roots for leaf in _leaves(name, column)]
 
 
@@ -169,9 +166,9 @@ def _leaves(name: str, column: Any) -> Iterator[tuple[str, Any]]:
         lists = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
         lists = lists.cast(pa.large_list(column.type.value_type))
         kind, items = column.type.value_type, lists.values.flatten()
-        parts = [pa.LargeListArray.from_arrays(lists.offsets, own) for own in items]
+        parts = [pa.LargeListArray.from_arrays(lists.offsets, item) for item in items]
     else:
         kind, parts = column.type, column.flatten()
-    for own, part in zip(kind, parts, strict=True):
-        yield f"{name}.{own.name}", part
-        yield from _leaves(f"{name}.{own.name}", part)
+    for member, part in zip(kind, parts, strict=True):
+        yield f"{name}.{member.name}", part
+        yield from _leaves(f"{name}.{member.name}", part)

@@ -80,7 +80,10 @@ def settled(clustering: Any) -> Any:
     if isinstance(clustering, np.ndarray) and clustering.shape[1:] == (1,):
         return clustering.ravel()
     if isinstance(clustering, np.ndarray) and clustering.ndim == 2 and _is_flags(clustering):
-        return [own[0] if len(own) == 1 else own for own in map(np.flatnonzero, clustering)]
+        return [
+            of_node[0] if len(of_node) == 1 else of_node
+            for of_node in map(np.flatnonzero, clustering)
+        ]
     if type(clustering).__name__ == "Factors":
         return clustering.communities
     if not hasattr(clustering, "dtype") and library_of(table := as_frame(clustering)):
@@ -100,7 +103,7 @@ def settled(clustering: Any) -> Any:
 def is_in_turn(clustering: Any) -> bool:
     """Whether a settled clustering is only labels, with no ids."""
     is_list = isinstance(clustering, list | np.ndarray) and getattr(clustering, "ndim", 1) > 0
-    return is_list and not all(isinstance(own, _SEVERAL | tuple) for own in clustering)
+    return is_list and not all(isinstance(members, _SEVERAL | tuple) for members in clustering)
 
 
 def _rows(clustering: Any, ids: Sequence[Hashable] | None, name: str) -> ByNode:
@@ -113,13 +116,13 @@ def _rows(clustering: Any, ids: Sequence[Hashable] | None, name: str) -> ByNode:
         raise wrong_kind(name, _FORMS, clustering)
     if is_in_turn(clustering):
         return _one_label_each(_in_turn(clustering, ids, "label"))
-    members = [(node, label) for label, own in enumerate(clustering) for node in own]
+    members = [(node, label) for label, members in enumerate(clustering) for node in members]
     if ids is None or len(ids) != len(clustering):
         return members
     # There are seldom as many communities as nodes, so these may be pairs, or each node's labels.
-    are_pairs = all(len(own) == 2 for own in clustering)
-    if are_pairs and _covered((next(iter(own)) for own in clustering), ids) == len(ids):
-        return [tuple(own) for own in clustering]
+    are_pairs = all(len(members) == 2 for members in clustering)
+    if are_pairs and _covered((next(iter(members)) for members in clustering), ids) == len(ids):
+        return [tuple(members) for members in clustering]
     if _covered((node for node, _ in members), ids) < len(ids):
         return _one_label_each(zip(ids, clustering, strict=True))
     return members
@@ -135,19 +138,21 @@ def _in_turn(
 
 def _of_mapping(items: list[tuple[Any, Any]], ids: Sequence[Hashable] | None) -> ByNode:
     """Lists are a node's labels, or a community's nodes if that covers more of the nodes."""
-    if all(isinstance(own, _SEVERAL) for _, own in items):
-        members = [(node, key) for key, own in items for node in own]
+    if all(isinstance(values, _SEVERAL) for _, values in items):
+        members = [(node, key) for key, values in items for node in values]
         if _covered((node for node, _ in members), ids) > _covered((key for key, _ in items), ids):
             return members
         # networkx's generators give each node the set of its whole community.
-        if all(isinstance(own, set | frozenset) and key in own for key, own in items):
-            return ((key, frozenset(own)) for key, own in items)
+        if all(isinstance(members, set | frozenset) and key in members for key, members in items):
+            return ((key, frozenset(members)) for key, members in items)
     return _one_label_each(items)
 
 
 def _one_label_each(rows: ByNode) -> ByNode:
     for node, labels in rows:
-        yield from ((node, own) for own in (labels if isinstance(labels, _SEVERAL) else [labels]))
+        yield from (
+            (node, label) for label in (labels if isinstance(labels, _SEVERAL) else [labels])
+        )
 
 
 def _is_flags(matrix: np.ndarray) -> bool:

@@ -57,13 +57,13 @@ def tree_from_tables(
     communities = np.array(flat.reshape(n, len(levels)).T, np.int64, order="C")
     own_levels = (
         TreeLevel(
-            own,
+            of_nodes,
             column("src", table=links),
             column("dst", table=links),
             column("weight", float, links),
             figures,
         )
-        for own, links, figures in zip(communities, supergraphs, levels, strict=True)
+        for of_nodes, links, figures in zip(communities, supergraphs, levels, strict=True)
     )
     return Dendrogram(
         Forest(column("left"), column("right"), column("height", float), column("weight", float)),

@@ -89,7 +89,7 @@ def rows_of_table(table: TypedTable, options: ReadOptions) -> EdgeRows:
         raise NoRowsError("The table has no columns. Give one with ids in it.")
     names = [field.name for field in fields]
     may_weigh = len(fields) > 2 and fields[2].type in (*NUMBERS, TEXT)
-    fractions = [own.name for own in fields if own.type == FRACTION and not own.is_list]
+    fractions = [field.name for field in fields if field.type == FRACTION and not field.is_list]
     columns, guess = choose_typed_columns(names, may_weigh, options, fractions)
     widths = len(columns.src), len(columns.dst)
     conversion = Conversion([fields[at] for at in columns.used], widths, options)
@@ -111,7 +111,7 @@ def _require_usable(conversion: Conversion, fields: list[Field], ends: Sequence[
     """`ends` are the options that choose the two ends."""
     ids, choosing = conversion.ids, " and ".join(map(flag, dict.fromkeys(ends)))
     for at, (name, kind, is_list) in enumerate(conversion.fields):
-        inner = [own.name for own in fields if own.name.startswith(f"{name}.")]
+        inner = [field.name for field in fields if field.name.startswith(f"{name}.")]
         is_dst = conversion.widths[0] <= at < len(ids)
         if kind == MIXED:
             raise InputError(
@@ -119,7 +119,7 @@ def _require_usable(conversion: Conversion, fields: list[Field], ends: Sequence[
                 "Write it with one type."
             )
         if kind == STRUCT and inner:
-            likeliest = inner[known_node([own.rpartition(".")[2] for own in inner]) or 0]
+            likeliest = inner[known_node([name.rpartition(".")[2] for name in inner]) or 0]
             option = ends[is_dst] if at < len(ids) else "weight"
             raise InputError(
                 f"Column {name!r} is a struct of {', '.join(inner)}. Name one of those, as in "
@@ -167,14 +167,14 @@ def table_in_memory(name: str, names: list[str], columns: list[Any]) -> TypedTab
         # A dictionary would have to travel beside each batch.
         plain = (flat[at][1] for at in places)
         plain = (
-            own.cast(own.type.value_type) if pa.types.is_dictionary(own.type) else own
-            for own in plain
+            column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+            for column in plain
         )
-        return scan_in_memory(pa.table({f"c{at}": own for at, own in enumerate(plain)}))
+        return scan_in_memory(pa.table({f"c{at}": column for at, column in enumerate(plain)}))
 
     fields = [
-        Field(own, MIXED) if column is None else field_of(own, column.type)
-        for own, column, _ in flat
+        Field(name, MIXED) if column is None else field_of(name, column.type)
+        for name, column, _ in flat
     ]
     return TypedTable(name, fields, select)
 

@@ -75,8 +75,8 @@ class Commands(NamedTuple):
         """Each cut gets a folder of its own, so that one command does not stop the next."""
         if self.result is None:
             return f"tree.cut({self.rule(rule)})"
-        numbers = (own.as_flag() for own in self._options(rule.without_keys()))
-        name = "cut" + "".join(own[1:].replace(" ", "-") for own in numbers)
+        numbers = (option.as_flag() for option in self._options(rule.without_keys()))
+        name = "cut" + "".join(number[1:].replace(" ", "-") for number in numbers)
         name += "-one-per-key" * (rule.one_per is not None)
         return f"hclust cut {shlex.join([self.result, name])} {self.rule(rule)}".rstrip()
 
@@ -105,7 +105,7 @@ def nested_cuts(outline: Outline) -> list[CutRule]:
         *(jump.clusters for jump in outline.jumps),
         shape.nodes,
     }
-    possible = sorted(own for own in counts if shape.components < own <= shape.nodes)
+    possible = sorted(count for count in counts if shape.components < count <= shape.nodes)
     return [COMPONENTS, *heights, *(CutRule(clusters=count) for count in possible)]
 
 
@@ -122,10 +122,10 @@ def _round_heights(outline: Outline) -> list[float]:
     least, most = 10 ** (-np.array([bins.max(), bins.min() - 1]) / BINS_PER_DECADE)
     decades, places = np.unique((-bins // BINS_PER_DECADE).astype(int), return_inverse=True)
     busy, quiet = np.split(decades[np.argsort(-np.bincount(places, merges), kind="stable")], [BUSY])
-    fitting = (own for own in LADDERS if len(own) * len(quiet) <= QUIET_HEIGHTS)
+    fitting = (ladder for ladder in LADDERS if len(ladder) * len(quiet) <= QUIET_HEIGHTS)
     finest = LADDERS[0 if outline.tree.shape.by_size else 1]
     values = _rungs(finest, busy) + _rungs(next(fitting, (1,)), quiet[:QUIET_HEIGHTS])
-    return [own for own in values if least <= own <= most]
+    return [value for value in values if least <= value <= most]
 
 
 def suggested(
@@ -147,7 +147,7 @@ def suggested(
     jumps = [] if shape.has_many_small_components else outline.jumps
     sharp = [at for jump in jumps for at in good if cuts[at].clusters == jump.clusters]
     found = {"Highest modularity": [best], "Coarser": good, "Finer": good[-1:], "Wide gap": sharp}
-    return {reason: own[0] for reason, own in found.items() if own}
+    return {reason: at[0] for reason, at in found.items() if at}
 
 
 def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Json, list[Member]]:
@@ -167,7 +167,7 @@ def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Js
         "result": commands.result,
         "heightRule": shape.height_rule,
         "limits": {"members": TOP_MEMBERS, "parts": PARTS, "smallestPart": SMALLEST_PART},
-        "cuts": [_cut(own, cut, merges, commands) for own, cut in zip(rules, cuts, strict=True)],
+        "cuts": [_cut(rule, cut, merges, commands) for rule, cut in zip(rules, cuts, strict=True)],
         "firstNested": len(named),
         "offers": list((offers | suggested(outline, rules, cuts, len(named))).items()),
         "tree": {
@@ -186,7 +186,7 @@ def _summed_up(
 ) -> tuple[list[CutRule], list[Summary], Largest]:
     """The named cuts and then the nested ones, from the coarsest; and a level's communities."""
     given, nested = named + [CutRule(level=level)] * bool(level), nested_cuts(outline)
-    cuts = summaries(outline.tree, [cut_by(outline.tree, own) for own in given], nested)
+    cuts = summaries(outline.tree, [cut_by(outline.tree, rule) for rule in given], nested)
     communities = take(cuts[len(named)].largest, slice(COMMUNITIES if level else 0))
     # Of two rules for one cut, the earlier is kept: a height says more than a count.
     by_count: dict[int, tuple[CutRule, Summary]] = {}
@@ -199,7 +199,7 @@ def _summed_up(
 def _merges(outline: Outline, drawn: Subforest, cuts: Sequence[Summary], opened: int) -> Located:
     """Those that are drawn, the weakest, and those that part the clusters of the first cuts."""
     listed = (cut.largest for cut in cuts[:opened])
-    forests = [Subforest(own.first, own.size, -(-own.size // SMALLEST_PART)) for own in listed]
+    forests = [Subforest(cut.first, cut.size, -(-cut.size // SMALLEST_PART)) for cut in listed]
     weak = np.unique(np.concatenate([cut.weakest.merge for cut in cuts]))
     merges = branches(outline.tree, [drawn, *forests], weak)
     is_kept = np.isin(merges.cluster, weak) | (drawn.holders(merges) >= 0)
@@ -224,7 +224,7 @@ def _ranges(nodes: int, listed: Sequence[Largest], merges: Located) -> Ints:
     """The first leaf and the size of all that the page may name."""
     left = merges.split - merges.first
     ranges = [(merges.first, left), (merges.split, merges.size - left)]
-    ranges += [(own.first, own.size) for own in listed]
+    ranges += [(cut.first, cut.size) for cut in listed]
     if nodes <= ALL_NODES:
         ranges.append((np.arange(nodes), np.ones(nodes, np.int64)))
     return np.unique(np.concatenate(ranges, axis=1), axis=1)
@@ -251,15 +251,15 @@ def _cut(rule: CutRule, cut: Summary, merges: Located, commands: Commands) -> Js
 
 def _labels(labels: Ints) -> list[int | str]:
     """A kept label may have more digits than a number of JavaScript's."""
-    return [own if abs(own) < 2**53 else str(own) for own in labels.tolist()]
+    return [label if abs(label) < 2**53 else str(label) for label in labels.tolist()]
 
 
 def _rounded(values: Any) -> list[float | None]:
-    return [float(f"{own:.6g}") if math.isfinite(own) else None for own in values]
+    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in values]
 
 
 def _rows(*columns: Any) -> list[tuple[Any, ...]]:
-    lists = (own if isinstance(own, list) else own.tolist() for own in columns)
+    lists = (column if isinstance(column, list) else column.tolist() for column in columns)
     return list(zip(*lists, strict=True))
 
 
@@ -268,12 +268,13 @@ def _level_to_draw(outline: Outline) -> int | None:
 
     One that has lost half the levels' best modularity is a giant among crumbs.
     """
-    linked = {at: own for at, own in enumerate(outline.figures["levels"], 1) if own["edges"]}
-    best = max((own["modularity"] for own in linked.values()), default=0)
+    linked = {at: level for at, level in enumerate(outline.figures["levels"], 1) if level["edges"]}
+    best = max((level["modularity"] for level in linked.values()), default=0)
     useful = [
         at
-        for at, own in linked.items()
-        if min(own["edges"], own["nodes"]) >= FEWEST_COMMUNITIES and own["modularity"] >= best / 2
+        for at, level in linked.items()
+        if min(level["edges"], level["nodes"]) >= FEWEST_COMMUNITIES
+        and level["modularity"] >= best / 2
     ]
     return useful[-1] if useful else min(linked, default=None)
 
@@ -284,5 +285,5 @@ def _supergraph(outline: Outline, level: int, communities: Largest) -> Json:
     return {
         "level": level,
         "nodes": _rows(communities.first, communities.size),
-        "links": [(place[own["src"]], place[own["dst"]], own["weight"]) for own in links],
+        "links": [(place[link["src"]], place[link["dst"]], link["weight"]) for link in links],
     }

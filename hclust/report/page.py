@@ -23,7 +23,7 @@ def render(outline: Outline, commands: Commands, rule: CutRule = NO_RULE) -> str
     """The page opens on the cut of the rule."""
     contents, members = contents_of(outline, commands, rule)
     for length in NAME_BYTES:
-        data = _json(contents | {"members": [_member(*own, length) for own in members]})
+        data = _json(contents | {"members": [_member(*member, length) for member in members]})
         if len(data.encode()) <= MOST_DATA_BYTES:
             break
     script = "\n".join(_source(f"{name}.js") for name in SCRIPTS)

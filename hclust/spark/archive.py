@@ -9,11 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
-
-if sys.version_info >= (3, 11):
-    from importlib.resources.abc import Traversable
-else:
-    from importlib.abc import Traversable
+from typing import Any
 
 
 def write_zip(archive: Path) -> None:
@@ -33,7 +29,7 @@ def temporary_zip() -> str:
     return str(archive)
 
 
-def _files_under(folder: Traversable, prefix: str) -> Iterator[tuple[str, bytes]]:
+def _files_under(folder: Any, prefix: str) -> Iterator[tuple[str, bytes]]:
     for entry in folder.iterdir():
         name = f"{prefix}/{entry.name}"
         if entry.is_file():

@@ -4,7 +4,9 @@ import importlib
 import os
 import threading
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
@@ -93,12 +95,30 @@ class SparkBackend(Backend, Session):
             return batches
 
         # Spark waits for ever for executors that no machine has room for.
-        reminder = threading.Timer(PATIENCE_SECONDS, log.warning, [STILL_WAITING])
-        reminder.start()
+        reminder = in_the_background(partial(log.warning, STILL_WAITING), PATIENCE_SECONDS)
         try:
-            with self.job("check the executors"):
+            with reminder, self.job("check the executors"):
                 self.spark.range(0, tasks, 1, tasks).mapInArrow(load_kernels, "id long").collect()
         except Exception as error:
             raise fault_of_executors(error) or error from None
-        finally:
-            reminder.cancel()
+
+
+@contextmanager
+def in_the_background(
+    action: Callable[[], object], seconds: float, repeats: bool = False
+) -> Iterator[None]:
+    """After so many seconds within the block. Any trouble is for the run itself to report."""
+    ended = threading.Event()
+
+    def wait() -> None:
+        while not ended.wait(seconds):
+            with suppress(Exception):
+                action()
+            if not repeats:
+                return
+
+    threading.Thread(target=wait, name="hclust timer", daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()

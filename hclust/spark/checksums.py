@@ -23,13 +23,13 @@ class SparkFiles(Files):
     _spark: SparkSession
 
     def reads_quickly(self, entries: list[Entry]) -> bool:
-        is_local = all(own.path.local for own in entries)
-        return sum(own.size for own in entries) <= (LOCAL_BYTES if is_local else REMOTE_BYTES)
+        is_local = all(entry.path.local for entry in entries)
+        return sum(entry.size for entry in entries) <= (LOCAL_BYTES if is_local else REMOTE_BYTES)
 
     def checksums(self, entries: list[Entry]) -> list[int]:
         """The driver takes the files that are too large for a task, and any that Spark fails on."""
         found: dict[tuple[str, ...], int] = {}
-        paths = [own.path.as_glob for own in entries if own.size <= MOST_FILE_BYTES]
+        paths = [entry.path.as_glob for entry in entries if entry.size <= MOST_FILE_BYTES]
         if paths and not self.reads_quickly(entries):
             try:
                 contents = self._spark.read.options(**STRICT).load(paths, "binaryFile")
@@ -37,9 +37,9 @@ class SparkFiles(Files):
                 found = {Uri.parse(unquote(path)).names: crc for path, crc in rows}
             except Exception as error:
                 log.info("The driver takes the checksums; Spark could not: %s", message_of(error))
-        rest = [own for own in entries if own.path.names not in found]
+        rest = [entry for entry in entries if entry.path.names not in found]
         # Bytes that come through the JVM are many times slower.
-        reader = ArrowFiles() if all(own.path.local for own in rest) else self
+        reader = ArrowFiles() if all(entry.path.local for entry in rest) else self
         sums = Files.checksums(reader, rest)
-        found.update(zip((own.path.names for own in rest), sums, strict=True))
-        return [found[own.path.names] for own in entries]
+        found.update(zip((entry.path.names for entry in rest), sums, strict=True))
+        return [found[entry.path.names] for entry in entries]

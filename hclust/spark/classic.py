@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
-from threading import Timer
 from typing import Any
 from weakref import WeakSet
 
@@ -22,7 +21,7 @@ from pyspark.sql import functions as sql
 from hclust.budgets import MIB
 from hclust.errors import ClusterError, InputError, flag, log
 from hclust.spark.archive import temporary_zip
-from hclust.spark.backend import SparkBackend
+from hclust.spark.backend import SparkBackend, in_the_background
 from hclust.spark.failures import are_executors_gone, explained, where_logs_are
 from hclust.spark.graphframes import propagate_with_graphframes, require_graphframes
 from hclust.spark.hadoop_files import HadoopFiles
@@ -65,16 +64,16 @@ class ClassicBackend(SparkBackend):
     @cached_property
     def for_messages(self) -> SparkSession:
         """A session of our own, so that the caller's settings are never touched."""
-        own, caller = self.spark.newSession(), self.spark._jsparkSession
+        session, caller = self.spark.newSession(), self.spark._jsparkSession
         jvm: Any = self.spark._jvm
         # Storage credentials are often set on the session, and must come along.
         given = jvm.scala.collection.JavaConverters.mapAsJavaMap(caller.conf().getAll())
         for key, value in {**given, **self.message_settings}.items():
             # A builder leaves on a running session even the settings that can take no effect.
             with suppress(AnalysisException):
-                if own.conf.get(key, None) != value:
-                    own.conf.set(key, value)
-        return own
+                if session.conf.get(key, None) != value:
+                    session.conf.set(key, value)
+        return session
 
     def job(self, title: str, on_messages: bool = False) -> AbstractContextManager[None]:
         return titled(self.spark, title)
@@ -133,31 +132,22 @@ class ClassicBackend(SparkBackend):
                 f"{logs}"
             ) from None
 
-    @contextmanager
-    def warning_if_idle(self) -> Iterator[None]:
+    def warning_if_idle(self) -> AbstractContextManager[None]:
         """A standalone master never gives up on executors that die as they start."""
 
         def warn() -> None:
-            with suppress(Exception):
-                tracker = self._context._jsc.sc().statusTracker()
-                # The driver is listed too.
-                if tracker.getActiveJobIds() and len(tracker.getExecutorInfos()) <= 1:
-                    log.warning(
-                        "No executor has answered in %d s. The cluster may be busy, or they may "
-                        "be dying as they start. Still waiting.\n%s",
-                        *(
-                            PATIENCE_SECONDS,
-                            where_logs_are(self._master, self._context.applicationId),
-                        ),
-                    )
+            tracker = self._context._jsc.sc().statusTracker()
+            # The driver is listed too.
+            if tracker.getActiveJobIds() and len(tracker.getExecutorInfos()) <= 1:
+                log.warning(
+                    "No executor has answered in %d s. The cluster may be busy, or they may be "
+                    "dying as they start. Still waiting.\n%s",
+                    *(PATIENCE_SECONDS, where_logs_are(self._master, self._context.applicationId)),
+                )
 
-        timer = Timer(PATIENCE_SECONDS, warn)
-        if not is_local(self._master):
-            timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+        return (
+            nullcontext() if is_local(self._master) else in_the_background(warn, PATIENCE_SECONDS)
+        )
 
     def _share_import_root(self) -> None:
         """Point local workers at the driver's own files, which spares packing them."""

@@ -1,11 +1,10 @@
 """The backend of Spark Connect, whose client has no JVM. The driver's work runs in the client."""
 
 import re
-import threading
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cached_property
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakSet
 
@@ -15,7 +14,7 @@ from pyspark.sql import DataFrame, SparkSession
 from hclust.budgets import Memory, this_machine
 from hclust.errors import InputError, flag, hold_until_call_ends, log
 from hclust.spark.archive import temporary_zip
-from hclust.spark.backend import SparkBackend
+from hclust.spark.backend import SparkBackend, in_the_background
 from hclust.spark.checksums import SparkFiles
 from hclust.spark.failures import message_of
 from hclust.spark.launch.settings import CONTAINER_MANAGERS, overhead_keys
@@ -151,24 +150,10 @@ class ClientFiles(SparkFiles, ArrowFiles):
         )
 
 
-@contextmanager
-def kept_alive(spark: SparkSession) -> Iterator[None]:
+def kept_alive(spark: SparkSession) -> AbstractContextManager[None]:
     """A server closes a session that sends it nothing, as during the driver's own work."""
-    ended = threading.Event()
-
-    def beat() -> None:
-        while not ended.wait(HEARTBEAT_SECONDS):
-            # A lost server is for the run's next call to report.
-            with suppress(Exception):
-                spark.conf.get("spark.sql.session.timeZone")
-
-    heart = threading.Thread(target=beat, name="hclust heartbeat", daemon=True)
-    heart.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        heart.join(CONNECT_SECONDS)
+    beat = partial(spark.conf.get, "spark.sql.session.timeZone")
+    return in_the_background(beat, HEARTBEAT_SECONDS, repeats=True)
 
 
 @contextmanager

@@ -79,8 +79,8 @@ def propagate_with_graphframes(plan: Plan, graph: BlockGraph, level: int) -> Pro
 
 @step(reads=[RoutingTable], writes=PUBLISHED)
 def _publish(offsets: Ints, inbox: Inbox) -> Outbox:
-    own = indices(offsets, inbox.address)
-    return publish_by_index(offsets, inbox, own, own)
+    index = indices(offsets, inbox.address)
+    return publish_by_index(offsets, inbox, index, index)
 
 
 @step(reads=RELABELLED)

@@ -60,7 +60,9 @@ class HadoopFiles(SparkFiles):
     def matching(self, pattern: Uri) -> list[Entry]:
         with self._at(pattern) as (system, location):
             found = system.globStatus(location) or []
-            return sorted(_entry(own, Uri.parse(own.getPath().toString())) for own in found)
+            return sorted(
+                _entry(status, Uri.parse(status.getPath().toString())) for status in found
+            )
 
     def total_bytes(self, path: Uri) -> int:
         with self._at(path) as (system, location):

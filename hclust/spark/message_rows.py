@@ -52,7 +52,7 @@ def tuned_for_task() -> Iterator[None]:
 
 
 def run_step(step: Step, stamp: int, batches: Batches) -> Batches:
-    sent = (own for inbox in inboxes(batches) for own in deliver(step, inbox))
+    sent = (buffer for inbox in inboxes(batches) for buffer in deliver(step, inbox))
     with tuned_for_task():
         yield from to_batches(sent, stamp)
 
@@ -101,7 +101,7 @@ def from_rows(rows: Iterable[Any]) -> Batches:
     """Of rows that the driver has collected."""
     remaining = iter(rows)
     while some := list(islice(remaining, PARTS_PER_BATCH)):
-        yield pa.record_batch([list(own) for own in zip(*some, strict=True)], schema=SCHEMA)
+        yield pa.record_batch([list(column) for column in zip(*some, strict=True)], schema=SCHEMA)
 
 
 def reassemble(batches: Batches) -> list[Buffer]:
@@ -122,8 +122,8 @@ def reassemble(batches: Batches) -> list[Buffer]:
     whole = Buffer("", to[first], sender[first], offsets[ends], words)
     bounds = pairwise(kind[first].searchsorted(np.arange(len(kinds.dictionary) + 1)))
     return [
-        whole.part(*own)._replace(kind=name)
-        for name, own in zip(kinds.dictionary.to_pylist(), bounds, strict=True)
+        whole.part(*span)._replace(kind=name)
+        for name, span in zip(kinds.dictionary.to_pylist(), bounds, strict=True)
     ]
 
 

@@ -123,7 +123,9 @@ def union(frames: Iterable[DataFrame]) -> DataFrame:
 def tables_of(batches: Iterable[pa.RecordBatch], least_bytes: int) -> Iterator[pa.Table]:
     """Of messages' rows. There is always one, and all but the last have about this many bytes."""
     held, size, is_first = list[pa.RecordBatch](), 0, True
-    for batch in (piece for own in batches for piece in in_pieces(own, len(own), least_bytes)):
+    for batch in (
+        piece for given in batches for piece in in_pieces(given, len(given), least_bytes)
+    ):
         held, size = [*held, batch], size + batch.nbytes
         if size >= least_bytes:
             yield pa.Table.from_batches(held)
@@ -162,21 +164,21 @@ def collect(rows: DataFrame, size: int, most: int) -> list[Buffer]:
     share = sql.pmod(sql.xxhash64("to", "kind", "sender", "part"), sql.lit(jobs))
     shares = (rows.where(share == job) for job in range(jobs)) if jobs > 1 else [rows]
     return message_rows.reassemble(
-        batch for own in shares for batch in message_rows.from_rows(own.collect())
+        batch for share in shares for batch in message_rows.from_rows(share.collect())
     )
 
 
 def sizes_by_address(rows: DataFrame) -> list[tuple[int, int]]:
     """By rising address."""
     size = sql.sum(sql.length("data") + ROW_BYTES)
-    return sorted((to, own) for to, own in rows.groupBy("to").agg(size).collect())
+    return sorted((to, size_there) for to, size_there in rows.groupBy("to").agg(size).collect())
 
 
 def collect_in_turn(rows: DataFrame, most: int) -> Iterator[list[Buffer]]:
     """Ranges of addresses, each of about `most` bytes or else of one address."""
     first, size, sizes = 0, 0, sizes_by_address(rows)
-    for place, (address, own) in enumerate(sizes):
-        size += own
+    for place, (address, size_there) in enumerate(sizes):
+        size += size_there
         if place + 1 == len(sizes) or size + sizes[place + 1][1] > most:
             yield collect(rows.where(sql.col("to").between(sizes[first][0], address)), size, most)
             first, size = place + 1, 0

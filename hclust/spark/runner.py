@@ -115,7 +115,7 @@ class SparkRunner(JobRunner):
 
     def read(self, sources: Sources, contents: Contents, title: str) -> Messages:
         """`Partitions` are the driver's to keep. A list lies on the driver, and is packed there."""
-        here = [own for own in sources if isinstance(own[0], list | Partitions)]
+        here = [source for source in sources if isinstance(source[0], list | Partitions)]
         is_for_scratch = self._scratch and any(isinstance(source, list) for source, _ in here)
         if len(here) == len(sources) and not is_for_scratch:
             return super().read(sources, contents, title)
@@ -202,7 +202,7 @@ class SparkRunner(JobRunner):
     def fetch(self, messages: Messages) -> Messages:
         if not isinstance(messages, SparkMessages):
             return messages
-        rows, size = self._as_parts(messages), sum(own.size for own in self._files_of(messages))
+        rows, size = self._as_parts(messages), sum(file.size for file in self._files_of(messages))
         is_saved = messages.path is not None
         with nullcontext() if is_saved else input_faults(), self._session.job("collect", is_saved):
             held = transfer.collect(rows, size, self._session.bytes_to_collect)
@@ -227,7 +227,7 @@ class SparkRunner(JobRunner):
             return super().reports(self.fetch(messages))
         self._require_whole(messages)
         tables = (read_file(self.files, file.path) for file in files)
-        parts = (row.values() for own in tables for row in own.to_pylist())
+        parts = (row.values() for table in tables for row in table.to_pylist())
         held = message_rows.reassemble(message_rows.from_rows(parts))
         return Inbox(DRIVER, held, messages.contents.reports)
 
@@ -271,7 +271,7 @@ class SparkRunner(JobRunner):
         if (path := messages.path) is None:
             return []
         if messages.folders is None:
-            folders = [own.path for own in data_files(self.files, path)]
+            folders = [folder.path for folder in data_files(self.files, path)]
         else:
             folders = [path / f"folder={name}" for name in messages.folders]
         return [file for folder in folders for file in data_files(self.files, folder)]
@@ -293,12 +293,14 @@ class SparkRunner(JobRunner):
     ) -> DataFrame:
         """The messages of each address side by side in one task, in the first frame's session."""
         self._session.ship()
-        sent = [own for own in inputs if not isinstance(own, DriverMessages) or own.held] or inputs
+        sent = [
+            source for source in inputs if not isinstance(source, DriverMessages) or source.held
+        ] or inputs
         tasks = self._tasks(spread)
         pinned, moving, key = list[DataFrame](), list(first), self._key(tasks)
-        for own in sent:
-            is_pinned = isinstance(own, SparkMessages) and own.tasks == tasks
-            (pinned if is_pinned else moving).append(self._as_parts(own))
+        for messages in sent:
+            is_pinned = isinstance(messages, SparkMessages) and messages.tasks == tasks
+            (pinned if is_pinned else moving).append(self._as_parts(messages))
         if pinned and moving:
             moving = [union(moving).repartition(tasks, key)]
         # Spark leaves this shuffle out if all parts are in place already.
@@ -316,7 +318,7 @@ class SparkRunner(JobRunner):
             self._require_whole(messages)
             return messages.rows
         held = cast(DriverMessages, messages).held
-        size = sum(own.own_words.nbytes + transfer.ROW_BYTES * len(own.to) for own in held)
+        size = sum(buffer.own_words.nbytes + transfer.ROW_BYTES * len(buffer.to) for buffer in held)
         if self._scratch is None or size <= min(FEW_BYTES, self._session.bytes_to_send):
             return self._inline(held)
         transfer.upload(self.files, path := self._next_path(), held, next(self._stamps))

@@ -57,8 +57,8 @@ class ArrowFiles(Files):
         for plain in map(Uri.parse, expanded(str(pattern))):
             level = list(filter(None, [self.entry(plain.before_glob)]))
             for name in plain.names[len(plain.before_glob.names) :]:
-                below = (own for up in level if up.is_folder for own in self.children(up.path))
-                level = [own for own in below if matches(own.name, name)]
+                below = (child for up in level if up.is_folder for child in self.children(up.path))
+                level = [child for child in below if matches(child.name, name)]
             found.update(level)
         return sorted(found)
 

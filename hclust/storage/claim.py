@@ -76,7 +76,9 @@ class Claim:
         for folder in stopped:
             record = self._read(folder)
             scratch = Uri.parse(record.get("scratch", ""))
-            logins = (own.login for own in (self.scratch, self._runs) if own.host == scratch.host)
+            logins = (
+                place.login for place in (self.scratch, self._runs) if place.host == scratch.host
+            )
             scratch = replace(scratch, login=next(logins, ""))
             if resume and record.get("checkpoint") and self.checkpoint is None:
                 self.scratch = scratch
@@ -98,12 +100,12 @@ class Claim:
         guards = [found[place] for place in found if not place.contains(folder)]
         closed = [access for access in guards if not access.mode & stat.S_IXOTH]
         model = min(closed, key=lambda access: access.mode & 0o77, default=found.get(self._output))
-        if model is None or not (own := files.access(folder)):
+        if model is None or not (present := files.access(folder)):
             return
         if (folder.scheme, folder.host) != (self._output.scheme, self._output.host):
             # The groups of one file system mean nothing on another.
-            model = own._replace(mode=own.mode if model.mode & stat.S_IXOTH else 0)
-        self.grant(folder, model._replace(mode=model.mode | stat.S_IRWXU, owner=own.owner))
+            model = present._replace(mode=present.mode if model.mode & stat.S_IXOTH else 0)
+        self.grant(folder, model._replace(mode=model.mode | stat.S_IRWXU, owner=present.owner))
 
     def grant(self, folder: Uri, access: Access) -> None:
         try:

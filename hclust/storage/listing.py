@@ -83,7 +83,7 @@ def _visible(roots: list[Entry], given: str, path: Uri) -> list[Entry]:
     visible = [root for root in roots if root.is_folder or not is_hidden(root.name)]
     if not visible:
         raise InputError(f"Spark skips files named like {roots[0].name}. Rename it.")
-    return visible if len(visible) == 1 else [own for own in visible if not is_hidden(own.name)]
+    return visible if len(visible) == 1 else [root for root in visible if not is_hidden(root.name)]
 
 
 def _walk(files: Files, entry: Entry, sinks: dict[Uri, bool]) -> list[Entry]:
@@ -101,7 +101,7 @@ def _walk(files: Files, entry: Entry, sinks: dict[Uri, bool]) -> list[Entry]:
     if STREAM_LOG in names:
         sinks[entry.path] = True
     visible = (child for child in children if not is_hidden(child.name))
-    return [own for child in visible for own in _walk(files, child, sinks)]
+    return [entry for child in visible for entry in _walk(files, child, sinks)]
 
 
 def _is_finished(files: Files, folder: Uri, names: set[str]) -> bool:
@@ -186,7 +186,7 @@ def left_by_databricks(files: Files, entries: list[Entry]) -> tuple[set[Entry], 
     """
     uncommitted: set[Uri] = set()
     removed: set[Uri] = set()
-    for folder in {own.path.parent for own in entries if _TRANSACTION.search(own.name)}:
+    for folder in {entry.path.parent for entry in entries if _TRANSACTION.search(entry.name)}:
         children, added = files.children(folder), dict[str, set[str]]()
         for marker in children:
             if marker.name.startswith("_started_"):
@@ -195,13 +195,13 @@ def left_by_databricks(files: Files, entries: list[Entry]) -> tuple[set[Entry], 
             elif marker.name.startswith("_committed_") and marker.size:
                 added[marker.name.removeprefix("_committed_")], gone = _changes(files, marker.path)
                 removed.update(folder / name for name in gone)
-        for own in children:
-            match = _TRANSACTION.search(own.name)
-            if match and match[1] in added and own.name not in added[match[1]]:
-                uncommitted.add(own.path)
+        for child in children:
+            match = _TRANSACTION.search(child.name)
+            if match and match[1] in added and child.name not in added[match[1]]:
+                uncommitted.add(child.path)
     return (
-        {own for own in entries if own.path in uncommitted},
-        {own for own in entries if own.path in removed},
+        {entry for entry in entries if entry.path in uncommitted},
+        {entry for entry in entries if entry.path in removed},
     )
 
 

@@ -82,12 +82,12 @@ def data_files(files: Files, folder: Uri) -> list[Entry]:
     """Those that a reader of Parquet takes."""
     entry = files.entry(folder)
     found = files.children(folder) if entry and entry.is_folder else []
-    return [own for own in found if not own.name.startswith(("_", "."))]
+    return [entry for entry in found if not entry.name.startswith(("_", "."))]
 
 
 def checksums_of(files: Files, folder: Uri, tables: list[str]) -> dict[str, dict[str, Any]]:
     """A manifest's `files`, by table and name. The table "" is the folder itself."""
-    found = [(table, own) for table in tables for own in data_files(files, folder / table)]
+    found = [(table, entry) for table in tables for entry in data_files(files, folder / table)]
     recorded: dict[str, dict[str, Any]] = {table: {} for table in tables}
     sums = files.checksums([entry for _, entry in found])
     for (table, entry), crc in zip(found, sums, strict=True):

@@ -34,7 +34,7 @@ def read_file(files: Files, path: Uri) -> pa.Table:
 
 def read_folder(files: Files, folder: Uri) -> pa.Table:
     """One of a result's tables, whole."""
-    tables = [read_file(files, own.path) for own in data_files(files, folder)]
+    tables = [read_file(files, entry.path) for entry in data_files(files, folder)]
     # Spark and Arrow differ in which columns they declare to be without nulls.
     return pa.concat_tables(tables, promote_options="default")
 
@@ -45,7 +45,7 @@ def scan_folder(files: Files, folder: Uri, columns: tuple[str, ...]) -> Scan:
             for batch in _opened(files, path).iter_batches(ROWS_PER_PARTITION, columns=columns):
                 yield batch.select(columns)
 
-    return Scan(Partitions(lambda: (batches(own.path) for own in data_files(files, folder))))
+    return Scan(Partitions(lambda: (batches(entry.path) for entry in data_files(files, folder))))
 
 
 def footer_of(files: Files, entry: Entry) -> parquet.FileMetaData:
@@ -76,7 +76,7 @@ def _opened(files: Files, path: Uri) -> parquet.ParquetFile:
 def _as_damage(path: Uri) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
         if isinstance(error, OSError) and error.errno:
             raise
         raise damaged(path, "it is not sound Parquet") from None

@@ -59,7 +59,7 @@ def open_result(files: Files, path: str | os.PathLike[str]) -> Stored:
                 checksums.require_listed(files, folder / name, recorded)
         # Results of before 0.3.0 have no checksums.
         for name, size in {} if "files" in manifest else manifest.get("bytes", {}).items():
-            if sum(own.size for own in checksums.data_files(files, folder / name)) != size:
+            if sum(entry.size for entry in checksums.data_files(files, folder / name)) != size:
                 raise damaged(folder / name, f"its files differ in size from those in {MANIFEST}")
     except OSError as error:
         raise unusable(os.fspath(path), "a result", error) from error
@@ -115,18 +115,18 @@ class ReplacedError(InputError):
     pass
 
 
-def watch(name: str, read_manifest: Callable[[], object]) -> None:
+def watch(name: str, content: Callable[[], object]) -> None:
     """Before anything of the folder is read."""
     if (watched := _watched.get()) is not None:
-        watched.append((name, read_manifest, read_manifest()))
+        watched.append((name, content, content()))
 
 
 def confirm_reads() -> None:
     """Once all that was opened has been read. A later change to it no longer matters."""
     watched = _watched.get() or []
     while watched:
-        name, read_manifest, first = watched.pop()
-        if read_manifest() != first:
+        name, content, first = watched.pop()
+        if content() != first:
             raise ReplacedError(
                 f"{name} was replaced while it was read. Run again once its writer is done."
             )

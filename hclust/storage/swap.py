@@ -46,7 +46,7 @@ class Swap:
             # The run that began it may have had another runner, and so another way to swap.
             if self._has_whole_draft():
                 return True
-            is_between = all(self.files.exists(self._own(own)) for own in ("replaced", "staging"))
+            is_between = all(self.files.exists(self._own(name)) for name in ("replaced", "staging"))
             return is_between and not self.files.exists(self.target)
         except Exception:
             return True
@@ -62,7 +62,7 @@ class Swap:
             self.files.rename(self._own("staging"), self.target)
 
     def _has_whole_draft(self) -> bool:
-        manifest, draft = (self.files.entry(self._own(own)) for own in ("manifest", "draft"))
+        manifest, draft = (self.files.entry(self._own(name)) for name in ("manifest", "draft"))
         return manifest is not None and (draft is None or draft.size == manifest.size)
 
     def _copy_over(self) -> None:

@@ -116,7 +116,11 @@ def expanded(pattern: str) -> list[str]:
     if choice is None:
         return [pattern]
     start, end = pattern[: choice.start()], pattern[choice.end() :]
-    return [own for one in re.split(r"(?<!\\),", choice[1]) for own in expanded(start + one + end)]
+    return [
+        choice_of
+        for one in re.split(r"(?<!\\),", choice[1])
+        for choice_of in expanded(start + one + end)
+    ]
 
 
 def matches(name: str, pattern: str) -> bool:

@@ -112,7 +112,9 @@ class Dendrogram:
         the ends of a random edge, and q that it joins two nodes drawn by volume (Charpentier and
         Bonald, 2019).
         """
-        left, right = ((self.volume[own], own < len(self)) for own in self.merges[:2])
+        left, right = (
+            (self.volume[children], children < len(self)) for children in self.merges[:2]
+        )
         return rules.divergence(self.merges.weight, left, right, float(self.volume[-1]))
 
     @property

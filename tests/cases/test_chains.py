@@ -134,7 +134,7 @@ def test_a_result_that_is_replaced_under_a_reader_is_read_again(run, command, mo
     assert answer(run.out) == answer(run.folder / "b")
     shutil.rmtree(run.folder / "out-cut", ignore_errors=True)
     replacements[:] = "ab" * 99
-    monkeypatch.setattr("hclust.storage.rereading.TRIES", 2)
+    monkeypatch.setattr("hclust.storage.stored.TRIES", 2)
     run(*command.format(out=run.out).split(), status=2)
 
 

@@ -17,7 +17,7 @@ from hclust.reading.columns.guess import Guess
 from hclust.reading.columns.weights import Tally, weight_doubt
 from tests.cases import base
 from tests.cases.base import NODES, TRUTH, word
-from tests.commands import CHECKOUT
+from tests.running import CHECKOUT
 
 
 def distance(u, v):

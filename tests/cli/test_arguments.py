@@ -10,7 +10,7 @@ from hclust.errors import Option
 from hclust.options.clustering import ClusterOptions
 from hclust.options.declaring import count
 from hclust.options.reading import ReadOptions
-from tests.commands import CHECKOUT, run_python
+from tests.running import CHECKOUT, run_python
 
 
 def parse(options):

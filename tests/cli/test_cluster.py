@@ -11,8 +11,8 @@ import pytest
 
 from hclust.cli.main import main
 from tests import graphs
-from tests.commands import CHECKOUT, SAMPLE, environment, run_python, write_script
 from tests.engine.on_driver import build
+from tests.running import CHECKOUT, SAMPLE, environment, run_python, write_script
 from tests.stored import assert_same_tree, read_result
 
 

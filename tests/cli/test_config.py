@@ -3,7 +3,7 @@ import json
 import pytest
 
 from hclust.cli.main import main
-from tests.commands import SAMPLE
+from tests.running import SAMPLE
 
 
 def dry_run(tmp_path, config, *flags):

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from tests import jars
-from tests.commands import CHECKOUT, environment, run_python
 from tests.faults.running import free_port, kill, wait_for
+from tests.running import CHECKOUT, environment, run_python
 
 
 class Server(NamedTuple):

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from hclust.cli.main import main
-from tests.commands import CHECKOUT, run
 from tests.engine.on_driver import build
 from tests.faults.running import EDGES, FLAGS, OPTIONS, free_port, undisturbed
 from tests.report.browser import page_data
+from tests.running import CHECKOUT, run
 from tests.s3 import SCOPE, SCOPED_KEY
 from tests.stored import assert_same_tree, read_result
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 import psutil
 
 from tests import graphs
-from tests.commands import CHECKOUT, environment
 from tests.engine.on_driver import build
+from tests.running import CHECKOUT, environment
 
 EDGES = graphs.planted(communities=6, size=10)
 OPTIONS = {"driver_edges": 30, "task_edges": 150, "steps": 2}

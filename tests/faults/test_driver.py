@@ -5,9 +5,9 @@ import signal
 
 import pytest
 
-from tests.commands import CHECKOUT, run
 from tests.faults.running import EDGES, FLAGS, cluster, undisturbed
 from tests.jars import missing
+from tests.running import CHECKOUT, run
 from tests.stored import assert_same_tree, read_result
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.commands import run_python
+from tests.running import run_python
 
 pytestmark = pytest.mark.slow
 

@@ -13,8 +13,8 @@ from hclust.errors import InputError
 from hclust.storage import claim
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.output import Output
-from tests.commands import run_python
 from tests.faults.running import EDGES, FLAGS
+from tests.running import run_python
 from tests.storage.test_output import Killed, interrupt, manifest, names, stage
 from tests.stored import assert_same_tree, read_result
 

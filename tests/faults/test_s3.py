@@ -9,9 +9,9 @@ import pytest
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.listing import list_files
 from hclust.storage.uri import Uri
-from tests.commands import run_python
 from tests.engine.on_driver import build
 from tests.faults.running import EDGES, cluster
+from tests.running import run_python
 from tests.s3 import SCOPE, SCOPED_KEY, SECRET
 from tests.storage.kills import assert_every_kill_is_mended
 from tests.stored import assert_same_tree, read_result

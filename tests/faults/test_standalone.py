@@ -14,7 +14,6 @@ import psutil
 import pytest
 
 from hclust.cli.main import main
-from tests.commands import run_python
 from tests.engine.on_driver import build
 from tests.faults.running import (
     EDGES,
@@ -26,6 +25,7 @@ from tests.faults.running import (
     undisturbed,
     wait_for,
 )
+from tests.running import run_python
 from tests.standalone import QUICK_START, standalone_cluster
 from tests.stored import assert_same_tree, read_result
 

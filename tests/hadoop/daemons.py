@@ -14,8 +14,8 @@ from xml.sax.saxutils import escape
 import psutil
 
 from tests import jars
-from tests.commands import CHECKOUT, environment, write_script
 from tests.faults.running import free_port, kill, running_under, wait_for
+from tests.running import CHECKOUT, environment, write_script
 
 HOST = "127.0.0.1"
 PARTS = ["common", "hdfs", "hdfs-client", "yarn-client"]

@@ -9,8 +9,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from tests.commands import CHECKOUT
 from tests.faults.running import EDGES, OPTIONS, kill, undisturbed, wait_for, watched
+from tests.running import CHECKOUT
 from tests.stored import assert_same_tree, read_result
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.commands import run_python
+from tests.running import run_python
 
 # Each round compiles one function anew, as a new process would, under two signatures.
 PROGRAM = """

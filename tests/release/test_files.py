@@ -7,6 +7,7 @@ Each release made its fixtures, in their folders, and they must never be written
 
 The name of a folder of 0.2.0 ends in its `--runner`. A warm one began with the `result` and `cut`
 of the cold one, and its commands also had `--previous result` and `--previous cut --overwrite`.
+That of 0.3.0 is a chain of labels too, whose first night had only the first 90 lines of the edges.
 """
 
 import json
@@ -20,9 +21,9 @@ import pytest
 
 import hclust
 from hclust.cli.main import main
-from tests.commands import CHECKOUT
 from tests.graphs import networkx_of
 from tests.naive import assert_result_is_right, modularity
+from tests.running import CHECKOUT
 from tests.stored import read_result
 
 
@@ -50,7 +51,7 @@ class Released:
 
 
 NAMES = ["0.1.0", "0.2.0/integers-warm-local", "0.2.0/strings-warm-spark"]
-NAMES += ["0.2.0/integers-cold-spark", "0.2.0/strings-cold-local"]
+NAMES += ["0.2.0/integers-cold-spark", "0.2.0/strings-cold-local", "0.3.0"]
 # Spark is slow, so it gets one result of each release.
 CASES = [pytest.param(name, "spark", marks=pytest.mark.slow) for name in NAMES[:2]]
 CASES += [(name, "local") for name in NAMES]
@@ -112,9 +113,7 @@ def test_it_opens_with_every_row_of_every_table(old, backend, folder):
     tree = result.to_tree()
     assert list(tree.ids) == list(old.nodes["id"])
     assert np.array_equal(tree.linkage, old.merges[["left", "right", "height", "size"]])
-    labels = old.nodes["id"], old.nodes["label"]
-    assert groups(tree.ids, tree.cut()) == groups(*labels)
-    assert "warm" in old.name or list(tree.cut()) == list(old.nodes["label"])
+    assert list(tree.cut()) == list(old.nodes["label"])
 
 
 RULES = {
@@ -143,7 +142,7 @@ def test_a_cut_with_no_rule_has_its_own_clusters(old, folder):
     succeed("cut", folder / "result", folder / "new")
     cut = pd.read_parquet(folder / "new").set_index("id").loc[old.nodes["id"]]
     assert groups(cut.index, cut["label"]) == groups(old.nodes["id"], old.nodes["label"])
-    assert "warm" in old.name or list(cut["label"]) == list(old.nodes["label"])
+    assert list(cut["label"]) == list(old.nodes["label"])
     sizes = old.merges.set_index("cluster")["size"]
     assert all(sizes.get(own, 1) == count for own, count in cut["cluster"].value_counts().items())
 

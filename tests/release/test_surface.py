@@ -11,8 +11,8 @@ import pytest
 import hclust
 from hclust import errors, samples
 from hclust.cli.main import main
-from tests.commands import CHECKOUT, SAMPLE, run_python
 from tests.release import surface
+from tests.running import CHECKOUT, SAMPLE, run_python
 
 FIXTURES = CHECKOUT / "tests/fixtures"
 RELEASED = {

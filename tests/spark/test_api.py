@@ -15,9 +15,9 @@ from hclust.spark import message_rows
 from hclust.spark.failures import explained
 from hclust.spark.runner import SparkRunner
 from tests import graphs
-from tests.commands import CHECKOUT
 from tests.engine.on_driver import build
 from tests.naive import assert_result_is_right
+from tests.running import CHECKOUT
 from tests.stored import assert_same_tree, read_result
 
 EDGES = graphs.planted(communities=6, size=10)

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from tests.commands import CHECKOUT, run
+from tests.running import CHECKOUT, run
 
 pytestmark = pytest.mark.slow
 

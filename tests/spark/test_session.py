@@ -7,7 +7,7 @@ import pyspark
 import pytest
 
 from hclust.spark.archive import write_zip
-from tests.commands import CHECKOUT, run_python
+from tests.running import CHECKOUT, run_python
 
 pytestmark = pytest.mark.slow
 

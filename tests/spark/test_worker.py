@@ -7,7 +7,7 @@ import pytest
 IN_A_WORKER = """
 import gc, weakref
 import numpy as np, psutil
-from hclust.spark.worker import tuned_for_task
+from hclust.spark.message_rows import tuned_for_task
 
 class Cycle:
     def __init__(self):

@@ -15,7 +15,7 @@ from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.parquet import read_file
 from hclust.storage.uri import Uri
 from tests import graphs
-from tests.commands import CHECKOUT
+from tests.running import CHECKOUT
 
 EDGES = graphs.planted()
 
@@ -115,29 +115,16 @@ def test_a_file_that_is_lost_added_or_cut_short_is_named(copy, change):
         hclust.LocalResult("result")
 
 
-@pytest.mark.parametrize("part", ["manifest.json", "nodes/p*", "merges/p*", "supergraphs/*/p*"])
-def test_damage_to_a_result_without_checksums_gives_no_stack_trace(tmp_path, part):
+@pytest.mark.parametrize("part", ["nodes/p*", "merges/p*", "supergraphs/*/p*"])
+@pytest.mark.parametrize("damage", [lambda old: old[:-1], lambda old: old[:-4] + b"PAR2"])
+def test_a_result_without_checksums_is_still_refused_if_a_file_is_cut_or_unsound(
+    tmp_path, part, damage
+):
     shutil.copytree(CHECKOUT / "tests/fixtures/format-1", tmp_path / "old")
-    path, before, misread = next((tmp_path / "old").glob(part)), answers(tmp_path / "old"), 0
-    for _ in flips(path, 200):
-        try:
-            misread += answers(tmp_path / "old")[1] != before[1]
-            hclust.LocalResult(tmp_path / "old").evaluate()
-        except hclust.InputError as error:
-            assert str(tmp_path / "old") in str(error)
-    # Nothing records its values but their ranges and a few sums.
-    assert misread <= 6
-
-
-def test_hadoops_checksums_serve_a_result_that_has_no_others(spark, tmp_path):
-    hclust.cluster(EDGES, tmp_path / "old", runner="spark")
-    manifest = json.loads((tmp_path / "old/manifest.json").read_text())
-    del manifest["files"], manifest["checksum"]
-    (tmp_path / "old/manifest.json").write_text(json.dumps(manifest))
-    assert len(hclust.LocalResult(tmp_path / "old").nodes) == manifest["nodes"]
-    for _ in flips(next(tmp_path.glob("old/nodes/p*")), 20):
-        with pytest.raises(hclust.InputError, match=r"does not match the \.crc"):
-            hclust.read_tree(tmp_path / "old")
+    path = next((tmp_path / "old").glob(part))
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(hclust.InputError, match="is not as hclust wrote it"):
+        hclust.read_tree(tmp_path / "old")
 
 
 def test_executors_take_the_same_checksums_as_the_driver(spark, copy, monkeypatch, caplog):

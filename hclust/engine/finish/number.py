@@ -222,9 +222,9 @@ def _unfold(
     split = parent_split[forest.left] = parent_split[forest.right] = first[forest.right]
     left, right = volume[forest.left], volume[forest.right]
     gain = modularity_gain(forest.weight, left, right, total_volume)
-    own = slice(count, None)
-    sort_key = split, height[own], size[own], forest.weight
-    merges = Merges(*sort_key, gain, first[own], volume[own], parent_split[own])
+    of_merges = slice(count, None)
+    sort_key = split, height[of_merges], size[of_merges], forest.weight
+    merges = Merges(*sort_key, gain, first[of_merges], volume[of_merges], parent_split[of_merges])
     places = Places(members.root, first[:count], height[:count], parent_split[:count])
     return places, _to_ranges(ranges, level, members, places, merges)
 

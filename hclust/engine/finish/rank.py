@@ -116,13 +116,13 @@ def clusters_of_splits(ranges: LeafRanges, first_cluster: Ints, inbox: Inbox) ->
 @step(gathers=[Merges], writes=[Candidates])
 def _send_to_buckets(bounds: Samples, inbox: Inbox) -> Outbox:
     merges = inbox.read(Merges)
-    own = Samples(merges.height, merges.size, merges.weight, merges.split)
+    rows = Samples(merges.height, merges.size, merges.weight, merges.split)
     # Heights alone place a merge, unless a bound has the very same.
-    buckets = bounds.height.searchsorted(own.height, "left")
-    tied = np.flatnonzero(buckets < bounds.height.searchsorted(own.height, "right"))
+    buckets = bounds.height.searchsorted(rows.height, "left")
+    tied = np.flatnonzero(buckets < bounds.height.searchsorted(rows.height, "right"))
     if len(tied):
-        buckets[tied] = np.maximum(buckets[tied], _buckets_of_ties(bounds, take(own, tied)))
-    return scatter(buckets, Candidates(*own, merges.gain))
+        buckets[tied] = np.maximum(buckets[tied], _buckets_of_ties(bounds, take(rows, tied)))
+    return scatter(buckets, Candidates(*rows, merges.gain))
 
 
 def _buckets_of_ties(bounds: Samples, merges: Samples) -> Ints:

@@ -155,9 +155,9 @@ class BuiltTree(FinishedTree):
 
 @step(reads=[Ranks], gathers=[Merges], writes=[Located])
 def _locate(ranges: LeafRanges, first_cluster: Ints, inbox: Inbox) -> Outbox:
-    own, (start, _) = inbox.read(Merges), ranges.span(inbox.address)
-    cluster = clusters_of_splits(ranges, first_cluster, inbox)[own.split - start]
-    yield inbox.address, Located(cluster, *(getattr(own, name) for name in Located._fields[1:]))
+    merges, (start, _) = inbox.read(Merges), ranges.span(inbox.address)
+    cluster = clusters_of_splits(ranges, first_cluster, inbox)[merges.split - start]
+    yield inbox.address, Located(cluster, *(getattr(merges, name) for name in Located._fields[1:]))
 
 
 @step(
@@ -217,9 +217,9 @@ def _node_rows(ranges: LeafRanges, schema: pa.Schema, levels: int, inbox: Inbox)
     communities = np.empty((end - start, levels), np.int64)
     runs = take(runs, np.argsort(runs.first))
     for level in range(levels):
-        own = take(runs, runs.level == level + 1)
-        lengths = np.diff(np.maximum(own.first, start), append=end)
-        communities[:, level] = np.repeat(own.cluster, lengths)
+        of_level = take(runs, runs.level == level + 1)
+        lengths = np.diff(np.maximum(of_level.first, start), append=end)
+        communities[:, level] = np.repeat(of_level.cluster, lengths)
     lists = pa.ListArray.from_arrays(np.arange(end - start + 1) * levels, communities.ravel())
     columns = [ids_in_order(inbox), *leaves, labels_of_leaves(ranges, inbox), lists]
     yield pa.record_batch(columns, schema=schema)

@@ -81,8 +81,8 @@ def relabelled_entries(inbox: Inbox) -> Links:
     """The block's entries, with both ends replaced by their published values."""
     mirrors = inbox.read(MirrorValues).value
     graph = adjacency(inbox, mirrors)
-    own = np.repeat(inbox.read(OwnValues).value, np.diff(graph.offsets))
-    return Links(own, mirrors[graph.neighbours], graph.weights)
+    of_entries = np.repeat(inbox.read(OwnValues).value, np.diff(graph.offsets))
+    return Links(of_entries, mirrors[graph.neighbours], graph.weights)
 
 
 @step(reads=[Pieces, RoutingTable], writes=PUBLISHED)

@@ -44,7 +44,16 @@ from hclust.engine.levels.merge import (
 )
 from hclust.engine.levels.propagate import Start, across_blocks, in_one_task, propagate
 from hclust.engine.levels.relabel import Contraction, named_by_representatives, renamed_with_sums
-from hclust.engine.messages import DRIVER, Inbox, Messages, Outbox, one_row, require_whole, step
+from hclust.engine.messages import (
+    DRIVER,
+    Count,
+    Inbox,
+    Messages,
+    Outbox,
+    one_row,
+    require_whole,
+    step,
+)
 from hclust.engine.plan import Plan
 from hclust.kernels.arrays import (
     Adjacency,
@@ -175,15 +184,11 @@ def _refine_bin(offsets: Ints, vote: Vote, salt: int, inbox: Inbox) -> Outbox:
         piece_of, labels = pieces[piece_of], np.unique(labels, return_inverse=True)[1]
     count, left = len(labels), network.graph
     lowest = least_by(piece_of, members.node, count)
-    volume, size = (sum_by(piece_of, own, count) for own in (members.volume, members.size))
+    volume, size = (sum_by(piece_of, column, count) for column in (members.volume, members.size))
     supernodes = Supernodes(lowest, volume, size.astype(np.int64), *np.zeros((4, count), np.int64))
     edges = (len(graph.neighbours) - len(left.neighbours)) // 2
     weight = (graph.weights.sum() - left.weights.sum()) / 2
     return close_bin(offsets, inbox.address, members.node, piece_of, supernodes, edges, weight)
-
-
-class Oversize(NamedTuple):
-    labels: Ints
 
 
 class LabelsBefore(Labels):
@@ -193,12 +198,8 @@ class LabelsBefore(Labels):
 def has_oversize(plan: Plan, graph: BlockGraph, labels: Messages) -> bool:
     if graph.partitioning.entries <= 2 * plan.room(graph):
         return False
-    runner, counting = plan.runner, partial(_count, plan.room(graph))
-    messages = runner.run(counting, graph.partitioning, labels)
-    messages = runner.save(messages, "look for large communities")
-    found = bool(runner.reports(messages).read(Oversize).labels.any())
-    runner.drop(messages)
-    return found
+    counting, title = partial(_count, plan.room(graph)), "look for large communities"
+    return any(plan.runner.ask(counting, graph.partitioning, labels, title=title).totals(Count))
 
 
 def divided(
@@ -233,9 +234,9 @@ def divided(
     return result, both
 
 
-@step(reads=[LabelSums], reports=[Oversize])
+@step(reads=[LabelSums], reports=[Count])
 def _count(room: int, inbox: Inbox) -> Outbox:
-    yield DRIVER, one_row(Oversize, np.sum(parts_needed(total_sums(inbox)[0], room) > 1))
+    yield DRIVER, one_row(Count, np.sum(parts_needed(total_sums(inbox)[0], room) > 1))
 
 
 @step(reads=[Labels, LabelSums, RoutingTable], keeps=[Labels], writes=[Neighbours, Verdicts])

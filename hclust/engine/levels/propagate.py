@@ -123,8 +123,8 @@ def across_blocks(
             runner.drop(spent)
         report = runner.reports(messages).read(VoteReport)
         moved, unsettled, score = (
-            sum_by(report.superstep - done - 1, own, last - done)
-            for own in (report.moved, report.unsettled, report.score / 2)
+            sum_by(report.superstep - done - 1, column, last - done)
+            for column in (report.moved, report.unsettled, report.score / 2)
         )
         log.info(
             "level %d, step %d: %s nodes, %s edges, labels moved %s, %.1f s",
@@ -285,7 +285,9 @@ def _share(offsets: Ints, vote: Vote, inbox: Inbox) -> Outbox:
     graph, index = adjacency(inbox, mirrors), indices(offsets, inbox.address)
     labels = inbox.read(Labels).label if Labels in inbox else index
     require_whole(len(labels) == len(index) == len(degree), "a block's labels")
-    of_nodes = (own[degree > 0] for own in (index, vote.mass(volume, size), size, labels, degree))
+    of_nodes = (
+        column[degree > 0] for column in (index, vote.mass(volume, size), size, labels, degree)
+    )
     yield 0, Share._make([*of_nodes, mirrors[graph.neighbours], graph.weights])
 
 

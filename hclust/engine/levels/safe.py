@@ -255,8 +255,10 @@ def _with_outside(members: Members, inbox: Inbox) -> tuple[Adjacency, Ints, Ints
     is_outside = np.ones(len(distinct), np.bool_)
     is_outside[places[:count]] = False
     numbers = places_in(np.append(places[:count], np.flatnonzero(is_outside)))[places]
-    _, node, member, low, high = np.split(numbers, np.cumsum([len(own) for own in ends[:-1]]))
-    require_whole(max(own.max(initial=0) for own in (member, low, high)) < count, "the edges' ends")
+    _, node, member, low, high = np.split(numbers, np.cumsum([len(end) for end in ends[:-1]]))
+    require_whole(
+        max(column.max(initial=0) for column in (member, low, high)) < count, "the edges' ends"
+    )
     size, tag = np.empty((2, len(distinct)), np.int64)
     size[node], tag[node], size[:count], tag[:count] = *outside[-2:], members.size, members.tag
     # An edge between two communities of this bin has come from both ends.

@@ -99,34 +99,34 @@ def reopen(election: Election, inbox: Inbox) -> Outbox:
 )
 def superstep(election: Election, rules: Rules, number: int, is_last: bool, inbox: Inbox) -> Outbox:
     offsets, vote, coding, room, shifts = election
-    nodes, own, heard = inbox.read(Nodes), inbox.read(Voters), inbox.read(MirrorVotes).word
-    require_whole(len(nodes.size) == len(own.word), "a block's nodes")
+    nodes, voters, heard = inbox.read(Nodes), inbox.read(Voters), inbox.read(MirrorVotes).word
+    require_whole(len(nodes.size) == len(voters.word), "a block's nodes")
     # The replies are a superstep newer than the masses that came with the labels.
     replies = _shifted(inbox.read(Masses).word, inbox.read(Shifts), coding)
-    refresh(own.word, replies, coding)
+    refresh(voters.word, replies, coding)
     refresh(heard, coding.heavy(replies), coding)
     graph, mass = vote.seen(rounded_adjacency(inbox, heard)), vote.mass(nodes.volume, nodes.size)
-    first, before = int(offsets[inbox.address]), own.word.copy()
-    moved, unsettled, inside = vote_at_once(graph, mass, own, heard, coding, rules, first)
+    first, before = int(offsets[inbox.address]), voters.word.copy()
+    moved, unsettled, inside = vote_at_once(graph, mass, voters, heard, coding, rules, first)
     del graph, heard
 
-    labels, (totals, asked) = coding.labels(own.word), total_sums(inbox)
+    labels, (totals, asked) = coding.labels(voters.word), total_sums(inbox)
     yield from send_sums(offsets, labels, nodes.degree, mass)
     if is_last:
-        for record in own, Labels(labels), SmallLabels(own.small_label):
+        for record in voters, Labels(labels), SmallLabels(voters.small_label):
             yield inbox.address, record
     else:
-        yield from _pass_on(inbox, own)
+        yield from _pass_on(inbox, voters)
         yield from _answer_sums(coding, inbox, totals, asked)
-        yield from _send_shifts(election, before, own.word, mass) if shifts else ()
+        yield from _send_shifts(election, before, voters.word, mass) if shifts else ()
     score = inside - np.sum(vote.pull * totals.mass * totals.mass)
     large = np.sum(parts_needed(totals, room) > 1) if is_last else 0
     yield DRIVER, one_row(VoteReport, number, moved, unsettled, score, large)
 
 
-def _pass_on(inbox: Inbox, own: Voters) -> Outbox:
-    yield inbox.address, own
-    yield from publish(inbox, MirrorVotes(own.word))
+def _pass_on(inbox: Inbox, voters: Voters) -> Outbox:
+    yield inbox.address, voters
+    yield from publish(inbox, MirrorVotes(voters.word))
 
 
 def _answer_sums(coding: Coding, inbox: Inbox, totals: LabelSums, asked: Ints) -> Outbox:

@@ -122,8 +122,8 @@ def _send_leaves(ranges: LeafRanges, keying: Keying, _: int, nodes: pa.Table) ->
 def _send_reaches(ranges: LeafRanges, highest: Floats, _: int, merges: pa.Table) -> Outbox:
     first, size, height = (column.to_numpy() for column in merges.columns)
     depth = np.searchsorted(-highest, -height, "right") - 1
-    own = Reaches(depth, first, first + size - 1, np.zeros_like(first))
-    return send_reaches(ranges, len(highest), take(own, (depth >= 0) & (height < np.inf)))
+    reaches = Reaches(depth, first, first + size - 1, np.zeros_like(first))
+    return send_reaches(ranges, len(highest), take(reaches, (depth >= 0) & (height < np.inf)))
 
 
 @step(reads=[OldLeaves, Reaches], writes=[OldNodes, EarlierCuts])

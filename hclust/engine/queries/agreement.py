@@ -69,7 +69,7 @@ def match_terms(size: Ints, other_size: Ints, both: Ints, nodes: int) -> tuple[F
     """Of clusters that meet: the first's entropy given the other, Jaccard's index, their
     information, and the pairs that they share.
     """
-    x, y, common = (own.astype(np.float64) for own in (size, other_size, both))
+    x, y, common = (counts.astype(np.float64) for counts in (size, other_size, both))
     h = partial(_entropy, nodes)
     alike, unlike = h(nodes - x - y + common) + h(common), h(x - common) + h(y - common)
     given = np.where(alike >= unlike, alike + unlike - h(y) - h(nodes - y), h(x) + h(nodes - x))
@@ -194,8 +194,8 @@ def agreement_of(plan: Plan, first: Side, second: Side) -> Agreement:
     report = reports.read(SumsReport)
     sums = np.zeros((report.level.max() + 1, 2, len(Sums._fields)))
     np.add.at(sums, (report.level, report.side), report.sums.reshape(len(report.level), -1))
-    scores = [scores(Sums(*a), Sums(*b), common) for a, b in sums.tolist()]
-    return Agreement(scores, common, in_first, in_second)
+    by_level = [scores(Sums(*a), Sums(*b), common) for a, b in sums.tolist()]
+    return Agreement(by_level, common, in_first, in_second)
 
 
 @step(reads=[Facts], writes=[Meetings, Counts], reports=[Coverage])

@@ -126,18 +126,20 @@ def _cut_at(tree: FinishedTree, roots: Messages) -> Cut:
 
 @step(writes=[StoredLabels])
 def _send_labels(ranges: LeafRanges, _: int, nodes: pa.Table) -> Outbox:
-    own = StoredLabels(nodes["leaf"].to_numpy(), nodes["label"].to_numpy())
-    return ranges.scatter_with_the_one_before(own.leaf, own, ranges.nodes)
+    labels = StoredLabels(nodes["leaf"].to_numpy(), nodes["label"].to_numpy())
+    return ranges.scatter_with_the_one_before(labels.leaf, labels, ranges.nodes)
 
 
 @step(reads=[StoredLabels, Located], writes=[Reaches])
 def _send_same(ranges: LeafRanges, inbox: Inbox) -> Outbox:
-    (leaf, label), own = (
+    (leaf, label), merges = (
         ranges.in_order(inbox.address, inbox.read(StoredLabels)),
         inbox.read(Located),
     )
-    is_made = label[own.split - leaf[0] - 1] == label[own.split - leaf[0]]
-    return send_reaches(ranges, 1, take(reaches_of(own.first, own.size, own.cluster), is_made))
+    is_made = label[merges.split - leaf[0] - 1] == label[merges.split - leaf[0]]
+    return send_reaches(
+        ranges, 1, take(reaches_of(merges.first, merges.size, merges.cluster), is_made)
+    )
 
 
 @step(reads=[StoredLabels, *labelling.KINDS], writes=[KeptLabels])
@@ -166,8 +168,8 @@ def _roots_of_merges(ranges: LeafRanges, inbox: Inbox) -> Outbox:
 @step(writes=[LeafCommunities])
 def _send_communities(ranges: LeafRanges, level: int, _: int, nodes: pa.Table) -> Outbox:
     leaf, community = nodes["leaf"], pc.list_element(nodes["communities"], int(level) - 1)
-    own = LeafCommunities(leaf.to_numpy(), community.to_numpy())
-    return ranges.scatter_with_the_one_before(own.leaf, own, ranges.nodes)
+    communities = LeafCommunities(leaf.to_numpy(), community.to_numpy())
+    return ranges.scatter_with_the_one_before(communities.leaf, communities, ranges.nodes)
 
 
 @step(reads=[LeafCommunities], writes=[Starts, Roots], reports=labelling.REPORTS)

@@ -68,7 +68,7 @@ def describe(tree: StoredTree, rules: Sequence[CutRule], names: Listed | None = 
     tree = replace(tree, entries_per_leaf=ENTRIES_PER_LEAF)
     runner, ranges, spread = tree.plan.runner, tree.ranges, tree.ranges.spread
     named = [] if names is None else [at_leaves(tree, names).messages]
-    cuts = sorted(((rule, cut_by(tree, rule)) for rule in rules), key=lambda own: own[1].clusters)
+    cuts = sorted(((rule, cut_by(tree, rule)) for rule in rules), key=lambda pair: pair[1].clusters)
     sources = [tree.read("nodes", ("id", "leaf", "volume"), partial(_send_leaves, ranges))]
     for level, (_, cut) in enumerate(cuts):
         sources.append(runner.run(partial(_send_runs, ranges, level), spread, *cut.messages))
@@ -100,8 +100,8 @@ def _clusters_schema(id_type: pa.DataType) -> pa.Schema:
 @step(writes=[IntegerIds, Names, LeafVolumes])
 def _send_leaves(ranges: LeafRanges, address: int, nodes: pa.Table) -> Outbox:
     yield from send_ids(ranges, address, nodes)
-    own = LeafVolumes(nodes["leaf"].to_numpy(), nodes["volume"].to_numpy())
-    yield from scatter(ranges.of(own.leaf), own)
+    volumes = LeafVolumes(nodes["leaf"].to_numpy(), nodes["volume"].to_numpy())
+    yield from scatter(ranges.of(volumes.leaf), volumes)
 
 
 @step(reads=[Roots, *labelling.KINDS], may_read=[KeptLabels], writes=[LevelRuns])
@@ -205,21 +205,21 @@ def _condensed(parts: pa.Table) -> tuple[pa.Table, Ints]:
 @step(reads=[Tables])
 def _clusters(schema: pa.Schema, has_names: bool, inbox: Inbox) -> Batches:
     parts, firsts = _condensed(pa.concat_tables(unpack_tables(inbox.read(Tables))))
-    own = {name: parts[name].to_numpy()[firsts] for name in parts.column_names[2:]}
-    is_alone, offsets = own["size"] == 1, np.append(firsts, len(parts))
+    columns = {name: parts[name].to_numpy()[firsts] for name in parts.column_names[2:]}
+    is_alone, offsets = columns["size"] == 1, np.append(firsts, len(parts))
 
     def lists(name: str, field: str) -> pa.Array:
         values = parts[name].combine_chunks().cast(schema.field(field).type.value_type)
         return pa.ListArray.from_arrays(offsets, values)
 
-    pairs = np.maximum(own["size"] * (own["size"] - 1.0) / 2, 1)
-    own |= {
-        "parent": pa.array(own["parent"], mask=own["level"] == 0),
-        "density": pa.array(own["weight"] / pairs, mask=is_alone),
-        "weakest_merge": pa.array(own["merge"], mask=is_alone),
-        "weakest_similarity": pa.array(own["similarity"], mask=is_alone),
+    pairs = np.maximum(columns["size"] * (columns["size"] - 1.0) / 2, 1)
+    columns |= {
+        "parent": pa.array(columns["parent"], mask=columns["level"] == 0),
+        "density": pa.array(columns["weight"] / pairs, mask=is_alone),
+        "weakest_merge": pa.array(columns["merge"], mask=is_alone),
+        "weakest_similarity": pa.array(columns["similarity"], mask=is_alone),
         "top": lists("id", "top"),
         "top_names": lists("name", "top_names") if has_names else pa.nulls(len(firsts)),
     }
-    rows = pa.record_batch([own[name] for name in schema.names], schema=schema)
-    yield rows.take(np.lexsort((own["label"], own["level"])))
+    rows = pa.record_batch([columns[name] for name in schema.names], schema=schema)
+    yield rows.take(np.lexsort((columns["label"], columns["level"])))

@@ -36,15 +36,15 @@ def _nodes(tree: StoredTree, ids: Sequence[str]) -> list[Row]:
     if len(set(ids)) < len(ids):
         raise InputError(f"Both ids are {ids[0]!r}. Give it once, or give two that differ.")
     is_text = tree.id_type == pa.string()
-    wanted = pa.array([own if is_text else _as_long(own) for own in ids], tree.id_type)
+    wanted = pa.array([node if is_text else _as_long(node) for node in ids], tree.id_type)
     rows = tree.select("nodes", ("id", "leaf", "label"), partial(_with_ids, wanted)).to_pylist()
     found = {str(row["id"]): row for row in rows}
-    if missing := [own for own in ids if own not in found]:
+    if missing := [node for node in ids if node not in found]:
         raise InputError(
             f"No node has the id {missing[0]!r}. Give it as the result's nodes have it: their ids "
             f"are {'strings' if is_text else 'whole numbers'}."
         )
-    return [found[own] for own in ids]
+    return [found[node] for node in ids]
 
 
 def _above(tree: StoredTree, node: Row, names: Listed | None) -> Row:
@@ -65,7 +65,7 @@ def _between(tree: StoredTree, nodes: list[Row], names: Listed | None) -> Row:
     *below, joint = tree.select("merges", (*_MERGE, "weight"), partial(_around, leaves)).to_pylist()
     sides = [
         next(
-            (own for own in below if own["first"] <= leaf < own["first"] + own["size"]),
+            (merge for merge in below if merge["first"] <= leaf < merge["first"] + merge["size"]),
             {"cluster": leaf, "first": leaf, "size": 1},
         )
         for leaf in leaves
@@ -88,11 +88,11 @@ def _height_of(tree: StoredTree, merge: Row) -> Row:
 def _with_members(tree: StoredTree, clusters: list[Row], names: Listed | None) -> list[Row]:
     if not clusters:
         return []
-    first, size = (np.array([own[name] for own in clusters]) for name in ("first", "size"))
-    tops = [own["id"].to_pylist() for own in top_members(tree, first, size, TOP_MEMBERS)]
+    first, size = (np.array([cluster[name] for cluster in clusters]) for name in ("first", "size"))
+    tops = [members["id"].to_pylist() for members in top_members(tree, first, size, TOP_MEMBERS)]
     rows = [
-        {"cluster": own["cluster"], "size": own["size"], "top": top}
-        for own, top in zip(clusters, tops, strict=True)
+        {"cluster": cluster["cluster"], "size": cluster["size"], "top": top}
+        for cluster, top in zip(clusters, tops, strict=True)
     ]
     if names is not None:
         named = names_of(tree.plan, names, pa.array([node for top in tops for node in top]))
@@ -112,9 +112,9 @@ def _with_ids(wanted: pa.Array, nodes: pa.Table) -> pa.Table:
 
 
 def _ends_of_label(label: int, nodes: pa.Table) -> pa.Table:
-    own = nodes.filter(pc.equal(nodes["label"], label))
-    leaf = own["leaf"].to_numpy()
-    return own.take([leaf.argmin(), leaf.argmax()]) if len(own) else own
+    of_label = nodes.filter(pc.equal(nodes["label"], label))
+    leaf = of_label["leaf"].to_numpy()
+    return of_label.take([leaf.argmin(), leaf.argmax()]) if len(of_label) else of_label
 
 
 def _holds(merges: pa.Table, leaf: int) -> Flags:
@@ -139,7 +139,7 @@ def _around(leaves: list[int], merges: pa.Table) -> pa.Table:
     """The largest connected cluster with each leaf alone, and then the smallest with both."""
     one, other = (_holds(merges, leaf) for leaf in leaves)
     is_apart = (one != other) & (merges["height"].to_numpy() < np.inf)
-    sides = (_by_size(merges, own & is_apart)[-1:] for own in (one, other))
+    sides = (_by_size(merges, holds & is_apart)[-1:] for holds in (one, other))
     return merges.take(np.concatenate([*sides, _by_size(merges, one & other)[:1]]))
 
 

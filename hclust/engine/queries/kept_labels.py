@@ -180,9 +180,9 @@ def _choose_heirs(owned: int, inbox: Inbox) -> Outbox:
 def _inherit(inbox: Inbox) -> Outbox:
     members, offers = inbox.read(Headcounts), inbox.read(Offers)
     (labels, places), kept = rank(members.label), largest_by(offers, offers.label)
-    own, is_new = np.zeros_like(labels), np.ones(len(labels), np.bool_)
-    own[kept.label - labels[0]], is_new[kept.label - labels[0]] = kept.old, False
-    yield inbox.address, Inheritance(own, is_new.astype(np.int64))
+    kept_label, is_new = np.zeros_like(labels), np.ones(len(labels), np.bool_)
+    kept_label[kept.label - labels[0]], is_new[kept.label - labels[0]] = kept.old, False
+    yield inbox.address, Inheritance(kept_label, is_new.astype(np.int64))
     is_born = sum_by(places, members.surplus, len(labels))[is_new] > 0
     counts = len(kept.old), kept.nodes.sum(), is_born.sum(), (~is_born).sum()
     yield DRIVER, one_row(KeptReport, *counts)
@@ -190,9 +190,9 @@ def _inherit(inbox: Inbox) -> Outbox:
 
 @step(reads=[Inheritance, Headcounts], writes=[KeptLabels])
 def _number_on(first_free: Ints, inbox: Inbox) -> Outbox:
-    (own, is_new), asked = inbox.read(Inheritance), inbox.read(Headcounts).label
-    own = np.where(is_new, first_free[inbox.address] + np.cumsum(is_new) - 1, own)
-    return inbox.reply(Headcounts, KeptLabels(own[asked - asked.min()]))
+    (kept_label, is_new), asked = inbox.read(Inheritance), inbox.read(Headcounts).label
+    kept_label = np.where(is_new, first_free[inbox.address] + np.cumsum(is_new) - 1, kept_label)
+    return inbox.reply(Headcounts, KeptLabels(kept_label[asked - asked.min()]))
 
 
 class Touched(NamedTuple):
@@ -240,5 +240,5 @@ def _pair_up(ranges: LeafRanges, spread: Partitioning, inbox: Inbox) -> Outbox:
 def _rows(inbox: Inbox) -> Batches:
     rows = reduced(inbox.read(Overlaps), keys=2)
     rows = take(rows, (rows.old != rows.label) | np.isin(rows.label, inbox.read(Touched).label))
-    old, new = (pa.array(own, mask=own == NO_LABEL) for own in rows[:2])
+    old, new = (pa.array(row, mask=row == NO_LABEL) for row in rows[:2])
     yield pa.record_batch([old, new, rows.nodes], schema=_CHANGES)

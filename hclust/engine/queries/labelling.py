@@ -55,7 +55,9 @@ def send_reaches(ranges: LeafRanges, depths: int, merges: Reaches) -> Outbox:
     # The merges along one side of a deep tree all start at one leaf; the longest holds the rest.
     starts, places = rank(merges.first * depths + merges.depth)
     first, depth = np.divmod(starts, depths)
-    last, cluster = (most_by(places, own, len(starts)) for own in (merges.last, merges.cluster))
+    last, cluster = (
+        most_by(places, column, len(starts)) for column in (merges.last, merges.cluster)
+    )
     longest = Reaches(depth, first, last, cluster)
     rows, reached = _reaching_in(ranges, depths, longest)
     addresses = np.append(ranges.of(first), reached)

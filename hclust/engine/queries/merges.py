@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, step, take
+from hclust.engine.messages import DRIVER, Count, Inbox, Outbox, one_row, step, take
 from hclust.engine.queries.labelling import Cut, Starts
 from hclust.engine.queries.stored_tree import Divergence, FinishedTree, Located, StoredTree
 from hclust.engine.runner import LeafRanges
@@ -27,10 +27,6 @@ class Jumps(NamedTuple):
     clusters: Ints
     below: Floats
     above: Floats
-
-
-class JumpCount(NamedTuple):
-    jumps: Ints
 
 
 class Profile(NamedTuple):
@@ -81,7 +77,7 @@ def best_jumps(tree: FinishedTree, count: int) -> tuple[list[Jump], int]:
         heights,
         title="find the widest jumps",
     )
-    return widest(*reports.read(Jumps), count), reports.totals(JumpCount)[0]
+    return widest(*reports.read(Jumps), count), reports.totals(Count)[0]
 
 
 def survey(tree: StoredTree, cuts: list[int]) -> Survey:
@@ -113,34 +109,34 @@ def modularity_of(tree: FinishedTree, cut: Cut) -> float:
 
 @step(writes=[Heights])
 def _send_heights(ranges: LeafRanges, _: int, merges: pa.Table) -> Outbox:
-    own = Heights(merges["cluster"].to_numpy() - ranges.nodes, merges["height"].to_numpy())
-    return ranges.scatter_with_the_one_before(own.merge, own, ranges.nodes - 1)
+    heights = Heights(merges["cluster"].to_numpy() - ranges.nodes, merges["height"].to_numpy())
+    return ranges.scatter_with_the_one_before(heights.merge, heights, ranges.nodes - 1)
 
 
-@step(reads=[Heights], reports=[Jumps, JumpCount])
+@step(reads=[Heights], reports=[Jumps, Count])
 def _report_jumps(nodes: int, count: int, inbox: Inbox) -> Outbox:
-    own = inbox.read(Heights)
-    merge, height = take(own, np.argsort(own.merge))
+    heights = inbox.read(Heights)
+    merge, height = take(heights, np.argsort(heights.merge))
     below, above = height[:-1], height[1:]
     if jumps := widest(nodes - merge[1:], below, above, count):
         yield DRIVER, Jumps(*map(np.array, zip(*jumps, strict=True)))
-    yield DRIVER, one_row(JumpCount, is_jump(below, above).sum())
+    yield DRIVER, one_row(Count, is_jump(below, above).sum())
 
 
 @step(reads=[Located], reports=[Losses, Profile])
 def _survey(nodes: int, cuts: list[int], inbox: Inbox) -> Outbox:
-    own = inbox.read(Located)
-    lost = [own.gain[own.cluster >= 2 * nodes - count].sum() for count in cuts]
+    merges = inbox.read(Located)
+    lost = [merges.gain[merges.cluster >= 2 * nodes - count].sum() for count in cuts]
     yield DRIVER, Losses(np.array(lost))
     with np.errstate(divide="ignore"):
-        bins = np.ceil(np.log10(own.height) * BINS_PER_DECADE)
-    yield DRIVER, _summed(Profile(bins, np.ones(len(bins)), own.gain))
+        bins = np.ceil(np.log10(merges.height) * BINS_PER_DECADE)
+    yield DRIVER, _summed(Profile(bins, np.ones(len(bins)), merges.gain))
 
 
 @step(reads=[Located, Starts], reports=[Losses])
 def _report_unmade(inbox: Inbox) -> Outbox:
-    own = inbox.read(Located)
-    yield DRIVER, one_row(Losses, own.gain[np.isin(own.split, inbox.read(Starts).leaf)].sum())
+    merges = inbox.read(Located)
+    yield DRIVER, one_row(Losses, merges.gain[np.isin(merges.split, inbox.read(Starts).leaf)].sum())
 
 
 def is_jump(below: Any, above: Any) -> Any:
@@ -149,8 +145,8 @@ def is_jump(below: Any, above: Any) -> Any:
 
 def widest(clusters: Ints, below: Floats, above: Floats, count: int) -> list[Jump]:
     """The best of these cuts; on a tie, the coarser first."""
-    own = np.flatnonzero(is_jump(below, above))
-    best = own[np.lexsort((clusters[own], -(above[own] / below[own])))[:count]]
+    jumps = np.flatnonzero(is_jump(below, above))
+    best = jumps[np.lexsort((clusters[jumps], -(above[jumps] / below[jumps])))[:count]]
     return list(map(Jump, clusters[best].tolist(), below[best].tolist(), above[best].tolist()))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from hclust.engine.messages import (
     DRIVER,
+    Count,
     Inbox,
     Messages,
     Outbox,
@@ -49,10 +50,6 @@ class Open(Subtrees):
     """Those of the driver's subtrees that a bucket needs, as they are before it."""
 
 
-class SpanCount(NamedTuple):
-    merges: Ints
-
-
 class Gains(NamedTuple):
     """The finite merges whose undoing changes the number of large clusters."""
 
@@ -76,7 +73,7 @@ def select(tree: FinishedTree, rule: CutRule, *bounds: Messages) -> list[Message
     inner = runner.run(partial(_within_range, ranges, rule), ranges.spread, *sources)
     inner = runner.save(inner, "choose within the ranges")
     reports, spanning = runner.reports(inner), inner.only(Spanning, Hanging)
-    if plan.is_small(ENTRIES_PER_SPANNING * reports.totals(SpanCount)[0]):
+    if plan.is_small(ENTRIES_PER_SPANNING * reports.totals(Count)[0]):
         spanning = runner.fetch(spanning)
     held, befores = reports.read(Subtrees), []
     for inbox in runner.in_turn(spanning):
@@ -117,7 +114,7 @@ def with_large_clusters(tree: FinishedTree, rule: CutRule) -> int:
     may_read=[Twins, Starts],
     gathers=[Located],
     writes=[Reaches, Spanning, Hanging],
-    reports=[Subtrees, SpanCount],
+    reports=[Subtrees, Count],
 )
 def _within_range(ranges: LeafRanges, rule: CutRule, inbox: Inbox) -> Outbox:
     (start, end), merges = ranges.span(inbox.address), inbox.read(Located)
@@ -131,7 +128,7 @@ def _within_range(ranges: LeafRanges, rule: CutRule, inbox: Inbox) -> Outbox:
 
     rightmost = inner.first[inner.first + inner.size == end].min(initial=end - 1)
     yield DRIVER, take(subtrees, [rightmost - start])
-    yield DRIVER, one_row(SpanCount, len(spanning.cluster))
+    yield DRIVER, one_row(Count, len(spanning.cluster))
     hanging = np.where(spanning.first >= start, spanning.first, spanning.split) - start
     routes = routes_to(ranges.of(spanning.cluster - ranges.nodes))
     yield routes, spanning
@@ -198,7 +195,9 @@ def selected(
     joins = Joins(cluster, first, split, end, height, is_allowed, *slots)
     made = choose(joins, subtrees, int(rule.min_size or nodes + 1), nodes)
     is_made = made != NOTHING
-    starts, ends = (np.stack(own)[is_made] for own in ((first, first, split), (end, split, end)))
+    starts, ends = (
+        np.stack(bounds)[is_made] for bounds in ((first, first, split), (end, split, end))
+    )
     return reaches_of(starts, ends - starts, made[is_made])
 
 

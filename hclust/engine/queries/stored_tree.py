@@ -185,20 +185,28 @@ def _send_leaves(ranges: LeafRanges, _: int, nodes: pa.Table) -> Outbox:
 
 @step(writes=[Clusters, ToLeft])
 def _send_merges(ranges: LeafRanges, _: int, merges: pa.Table) -> Outbox:
-    own = ToLeft(*(column.to_numpy() for column in merges.columns))
-    yield from scatter(ranges.of(own.cluster), Clusters(*own[:3]))
-    yield from scatter(ranges.of(own.left), own)
+    of_merges = ToLeft(*(column.to_numpy() for column in merges.columns))
+    yield from scatter(ranges.of(of_merges.cluster), Clusters(*of_merges[:3]))
+    yield from scatter(ranges.of(of_merges.left), of_merges)
 
 
 @step(reads=[Clusters, ToLeft], writes=[Located], reports=[Divergence])
 def _visit_left(ranges: LeafRanges, total_volume: float, inbox: Inbox) -> Outbox:
-    here, own, start = inbox.read(Clusters), inbox.read(ToLeft), inbox.address * ranges.length
+    here, of_merges, start = inbox.read(Clusters), inbox.read(ToLeft), inbox.address * ranges.length
     require_whole(len(here.size) == min(ranges.length, 2 * ranges.nodes - 1 - start), "clusters")
-    left = take(here, places_in(here.cluster - start)[own.left - start])
-    right_volume = np.maximum(own.volume - left.volume, 0)
-    gain = rules.modularity_gain(own.weight, left.volume, right_volume, total_volume)
-    split = own.first + left.size
-    merges = Located(own.cluster, own.first, split, own.size, own.height, own.weight, gain)
+    left = take(here, places_in(here.cluster - start)[of_merges.left - start])
+    right_volume = np.maximum(of_merges.volume - left.volume, 0)
+    gain = rules.modularity_gain(of_merges.weight, left.volume, right_volume, total_volume)
+    split = of_merges.first + left.size
+    merges = Located(
+        of_merges.cluster,
+        of_merges.first,
+        split,
+        of_merges.size,
+        of_merges.height,
+        of_merges.weight,
+        gain,
+    )
     yield from scatter(ranges.of(split), merges)
-    sides = (left.volume, left.size == 1), (right_volume, own.size - left.size == 1)
-    yield DRIVER, one_row(Divergence, rules.divergence(own.weight, *sides, total_volume))
+    sides = (left.volume, left.size == 1), (right_volume, of_merges.size - left.size == 1)
+    yield DRIVER, one_row(Divergence, rules.divergence(of_merges.weight, *sides, total_volume))

@@ -116,8 +116,15 @@ def summaries(tree: StoredTree, cuts: Sequence[Cut], nested: Sequence[CutRule]) 
 
     tables = zip(by_cut(Histogram), by_cut(Largest), by_cut(Weakest), strict=True)
     return [
-        Summary(int(own[0].clusters.sum()), 0.0 - lost[at], below[at], above[at], medians[at], *own)
-        for at, own in enumerate(tables)
+        Summary(
+            int(cut_tables[0].clusters.sum()),
+            0.0 - lost[at],
+            below[at],
+            above[at],
+            medians[at],
+            *cut_tables,
+        )
+        for at, cut_tables in enumerate(tables)
     ]
 
 
@@ -157,8 +164,8 @@ def _leaves(ranges: LeafRanges, inbox: Inbox) -> tuple[Pieces, Located]:
     (start, end), merges = ranges.span(inbox.address), inbox.read(Located)
     require_whole(len(merges.split) + (start == 0) == end - start, "the merges")
     leaf = np.arange(start, end)
-    ones, nones = (np.full((2, len(leaf)), own) for own in (1, NONE))
-    weight, similarity = (np.full(len(leaf), own) for own in (0.0, np.inf))
+    ones, nones = (np.full((2, len(leaf)), value) for value in (1, NONE))
+    weight, similarity = (np.full(len(leaf), value) for value in (0.0, np.inf))
     leaves = Pieces(leaf, ones[0], ones[1], leaf.copy(), nones[0], weight, nones[1], similarity)
     return leaves, take(merges, places_in(merges.split - max(start, 1)))
 
@@ -221,10 +228,14 @@ def _sum_up(nodes: int, with_labels: int, inbox: Inbox) -> Outbox:
     weakest = _weakest(_in_order(ends, inbox.read(Weakest)))
     if inbox.address >= with_labels:
         largest.label[:] = np.arange(len(largest.label))
-        for row, (leaf, own) in enumerate(zip(weakest.first, weakest.size, strict=True)):
-            weakest.label[row] += clusters[(size > own) | ((size == own) & (first <= leaf))].sum()
+        for row, (leaf, cluster_size) in enumerate(zip(weakest.first, weakest.size, strict=True)):
+            weakest.label[row] += clusters[
+                (size > cluster_size) | ((size == cluster_size) & (first <= leaf))
+            ].sum()
     bins, median = SIZE_BOUNDS.searchsorted(size), labelling.median_size(size, clusters)
-    counts = (np.bincount(bins, own).astype(np.int64) for own in (clusters, clusters * size))
+    counts = (
+        np.bincount(bins, per_size).astype(np.int64) for per_size in (clusters, clusters * size)
+    )
     yield DRIVER, largest
     yield DRIVER, weakest
     yield DRIVER, Histogram(SIZE_BOUNDS[: bins.max() + 1], *counts)

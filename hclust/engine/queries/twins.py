@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from hclust.engine.ids import as_text
 from hclust.engine.messages import (
     DRIVER,
+    Count,
     Inbox,
     Messages,
     Outbox,
@@ -53,10 +54,6 @@ class SomeKeys(NamedTuple):
     key: Ints
 
 
-class Keyed(NamedTuple):
-    nodes: Ints
-
-
 class Twins(NamedTuple):
     """For each leaf that has a key, the next one that has the same."""
 
@@ -72,7 +69,7 @@ def find_twins(tree: FinishedTree, rule: CutRule) -> tuple[Messages, int, bool]:
     else:
         keys = at_leaves(tree, rule.table).messages
     asked = runner.save(runner.run(partial(_ask, ranges), ranges.spread, keys), "find the twins")
-    (keyed,), some = runner.reports(asked).totals(Keyed), runner.reports(asked).read(SomeKeys)
+    (keyed,), some = runner.reports(asked).totals(Count), runner.reports(asked).read(SomeKeys)
     check_keyed(rule, keyed, tree.nodes)
     twins = runner.run(_join_twins, ranges.spread, keys, runner.run(_answer, ranges.spread, asked))
     return twins, tree.nodes - keyed, keyed == tree.nodes and len(np.unique(some.key)) <= FEW_KEYS
@@ -86,12 +83,12 @@ def _send_prefixes(ranges: LeafRanges, _: int, nodes: pa.Table) -> Outbox:
     return scatter(ranges.of(leaf), Matched(leaf, hashed(found.drop_null().field("key"))))
 
 
-@step(reads=[Matched], writes=[FirstLeaves], reports=[Keyed, SomeKeys])
+@step(reads=[Matched], writes=[FirstLeaves], reports=[Count, SomeKeys])
 def _ask(ranges: LeafRanges, inbox: Inbox) -> Outbox:
     leaf, key = inbox.read(Matched)
     firsts = reduced(FirstLeaves(key, leaf), leaf=np.minimum)
     yield from scatter(ranges.spread.block_of(firsts.key), firsts)
-    yield DRIVER, one_row(Keyed, len(leaf))
+    yield DRIVER, one_row(Count, len(leaf))
     yield DRIVER, SomeKeys(firsts.key[: FEW_KEYS + 1])
 
 

@@ -71,9 +71,9 @@ def _sample_loads(offsets: Ints, inbox: Inbox) -> Outbox:
 
 
 def positions_of_rows(offsets: Ints, inbox: Inbox) -> Ints:
-    own, rows = inbox.read(Positions), indices(offsets, inbox.address)
-    require_whole(len(own.node) == len(rows), "a block's positions")
-    rows[own.node - offsets[inbox.address]] = own.position
+    positions, rows = inbox.read(Positions), indices(offsets, inbox.address)
+    require_whole(len(positions.node) == len(rows), "a block's positions")
+    rows[positions.node - offsets[inbox.address]] = positions.position
     return rows
 
 

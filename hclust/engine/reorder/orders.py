@@ -167,17 +167,17 @@ def _key_leaves(partitioning: Partitioning, keying: Keying, _: int, nodes: pa.Ta
 
 @step(reads=[KeyedLeaves], writes=[Positions])
 def _index_leaves(offsets: Ints, inbox: Inbox) -> Outbox:
-    own, index = inbox.read(KeyedLeaves), indices(offsets, inbox.address)
-    require_whole(len(own.key) == len(index), "the tree's nodes")
-    yield inbox.address, Positions(index, own.leaf[np.argsort(own.key)])
+    keyed, index = inbox.read(KeyedLeaves), indices(offsets, inbox.address)
+    require_whole(len(keyed.key) == len(index), "the tree's nodes")
+    yield inbox.address, Positions(index, keyed.leaf[np.argsort(keyed.key)])
 
 
 @step(writes=[InnerMerges])
 def _send_merges(bounds: Ints, _: int, merges: pa.Table) -> Outbox:
-    own = InnerMerges(*(merges[name].to_numpy() for name in InnerMerges._fields))
-    last = own.first + merges["size"].to_numpy() - 1
-    own = take(own, block_of_index(bounds, own.first) == block_of_index(bounds, last))
-    return to_ranges(bounds, own.first, own)
+    inner = InnerMerges(*(merges[name].to_numpy() for name in InnerMerges._fields))
+    last = inner.first + merges["size"].to_numpy() - 1
+    inner = take(inner, block_of_index(bounds, inner.first) == block_of_index(bounds, last))
+    return to_ranges(bounds, inner.first, inner)
 
 
 @step(reads=RELABELLED, writes=[Tenants, Mentions])

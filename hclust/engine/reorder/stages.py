@@ -41,31 +41,31 @@ def reorder_graph(
     log.info("order by %s, %.1f s", method, time.monotonic() - started)
 
     started = time.monotonic()
-    own = encode_ranges(plan, graph, ordering, "records" if compresses else "gaps")
+    encoded = encode_ranges(plan, graph, ordering, "records" if compresses else "gaps")
 
     def per_link(total: int) -> float | None:
-        return total / own.arcs if own.arcs else None
+        return total / encoded.arcs if encoded.arcs else None
 
     figures: dict[str, Any] = {
         "method": method,
         "directed": directed,
         "nodes": graph.nodes,
-        "arcs": own.arcs,
-        "log_gap_cost": own.log_gap_cost,
-        "log_gap_per_link": per_link(own.log_gap_cost),
+        "arcs": encoded.arcs,
+        "log_gap_cost": encoded.log_gap_cost,
+        "log_gap_per_link": per_link(encoded.log_gap_cost),
     }
     if compresses:
-        shuffled = own
+        shuffled = encoded
         if method != "random":
             shuffled = encode_ranges(plan, graph, by_method.at_random(plan, graph), "length")
         figures |= {
-            "bits": own.bits,
-            "bits_per_link": per_link(own.bits),
+            "bits": encoded.bits,
+            "bits_per_link": per_link(encoded.bits),
             "random_bits_per_link": per_link(shuffled.bits),
-            "saving": 1 - own.bits / shuffled.bits,
+            "saving": 1 - encoded.bits / shuffled.bits,
         }
     log.info("%s, %.1f s", "compressed" if compresses else "measured", time.monotonic() - started)
-    return Reordered(figures, order_table(graph, keying, ordering), parts_in_turn(plan, own))
+    return Reordered(figures, order_table(graph, keying, ordering), parts_in_turn(plan, encoded))
 
 
 def _ordering(plan: Plan, graph: BlockGraph, keying: Keying, by: str | StoredTree) -> Ordering:

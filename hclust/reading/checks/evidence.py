@@ -48,16 +48,6 @@ class SampledRows(NamedTuple):
     weight: Floats
 
 
-class Weights(NamedTuple):
-    """A chunk's `Tally`."""
-
-    rows: Ints
-    tiny: Ints
-    lightest: Floats
-    heaviest: Floats
-    long: Floats
-
-
 def keys_of(ids: pa.ChunkedArray) -> Ints:
     return Keying(strings=not pa.types.is_integer(ids.type), salt=1).keys_of_column(ids)
 
@@ -80,7 +70,7 @@ def sample_weights(keys: Ints, weight: Floats) -> Outbox:
     sample = heaviest_between(nodes, src, dst, weight)
     one, other = np.nonzero(np.triu(np.isfinite(sample)))
     yield DRIVER, SampledRows(nodes[one], nodes[other], sample[one, other])
-    yield DRIVER, Weights(*(np.array(own, ndmin=1) for own in Tally.of(weight)))
+    yield DRIVER, Tally.of(weight)
 
 
 def check_guesses(
@@ -92,13 +82,13 @@ def check_guesses(
         check_ends(edges, rows, (len(src), len(dst)), int(shared), has_strings)
     if nodes:
         ends = np.union1d(src, dst)
-        full = [own[-1] for own in (src, dst, listed) if len(own) == SAMPLED_IDS]
-        ends, listed = (own[own <= min(full, default=2**63 - 1)] for own in (ends, listed))
+        full = [sample[-1] for sample in (src, dst, listed) if len(sample) == SAMPLED_IDS]
+        ends, listed = (sample[sample <= min(full, default=2**63 - 1)] for sample in (ends, listed))
         check_nodes(nodes, len(ends), len(listed), len(np.intersect1d(ends, listed)))
-    if not reports.count(Weights):
+    if not reports.count(Tally):
         return Weighting(edges)
     sample = heaviest_between(np.union1d(src, dst), *reports.read(SampledRows))
-    if doubt := weight_doubt(edges, tally := Tally.total(*reports.read(Weights)), sample):
+    if doubt := weight_doubt(edges, tally := Tally.total(*reports.read(Tally)), sample):
         doubt.speak()
     # A join that lists each pair both ways, or all pairs, may give each source as many rows too.
     is_mirrored = np.array_equal(src, dst) and np.array_equal(as_src, as_dst)

@@ -30,6 +30,7 @@ from hclust.engine.build import Rows, choose_partitioning, packed_ids
 from hclust.engine.ids import Keying, Names, Tables, Texts, pack_strings, unpack_strings
 from hclust.engine.messages import (
     DRIVER,
+    Count,
     Inbox,
     Messages,
     Outbox,
@@ -77,10 +78,8 @@ def check_hubs(plan: Plan, graph: BlockGraph, keying: Keying) -> None:
         return
     least, usual = int(bounds[standing_out[-1]]), degrees[standing_out[-1] + RANKS_BELOW]
     finding = partial(_find_hubs, graph.offsets, keying, least)
-    found = runner.save(runner.run(finding, graph.partitioning, graph.messages), "find hubs")
-    reports = runner.reports(found)
+    reports = runner.ask(finding, graph.partitioning, graph.messages, title="find hubs")
     hubs, names = reports.read(Hubs), unpack_strings(reports.read(Names)).to_pylist()
-    runner.drop(found)
     graph = plan.placed(graph, owes_levels=2 * graph.edges > SMALL_ENTRIES)
     mirrors = runner.run(
         partial(publish_indices, graph.offsets), graph.partitioning, graph.messages
@@ -112,16 +111,12 @@ def _hold_parts_together(
 ) -> list[bool]:
     def neighbours_of(nodes: Ints) -> Neighbours:
         asking = partial(_send_neighbours, graph.offsets, nodes)
-        sent = runner.save(
-            runner.run(asking, graph.partitioning, graph.messages, mirrors), "search"
-        )
-        found = runner.reports(sent).read(Neighbours)
-        runner.drop(sent)
-        return found
+        sources = graph.messages, mirrors
+        return runner.ask(asking, graph.partitioning, *sources, title="search").read(Neighbours)
 
     hub, other = neighbours_of(searched)
     is_seed = (other >= 0) & ~np.isin(other, hubs)
-    seeds = [other[is_seed & (hub == own)][:SEEDS] for own in searched]
+    seeds = [other[is_seed & (hub == junk)][:SEEDS] for junk in searched]
     seeds.append(np.setdiff1d(np.arange(min(BLIND_SEEDS, graph.nodes)), hubs))
     # The node -1 is in every part that has more to it than the search can see.
     nodes, done = np.unique(np.concatenate([[-1], *seeds])), np.array([-1])
@@ -143,7 +138,7 @@ def _hold_parts_together(
         nodes, done = np.union1d(nodes, pairs[1]), np.union1d(done, chosen)
     sizes[part[0]] = 1
     has_ended, is_group = sizes == 0, np.bincount(part, minlength=len(nodes)) > 1
-    *of_hubs, blind = (part[np.searchsorted(nodes, own)] for own in seeds)
+    *of_hubs, blind = (part[np.searchsorted(nodes, seed)] for seed in seeds)
 
     def are_scattered(parts: Ints, among: int) -> bool:
         return 2 * len(parts) >= among and len(set(parts)) >= MANY_PARTS
@@ -164,14 +159,14 @@ def _find_hubs(offsets: Ints, keying: Keying, least: int, inbox: Inbox) -> Outbo
 @step(reads=[Entries, MirrorIndices], reports=[Neighbours])
 def _send_neighbours(offsets: Ints, nodes: Ints, inbox: Inbox) -> Outbox:
     first, end = offsets[inbox.address : inbox.address + 2]
-    if not len(own := nodes[(first <= nodes) & (nodes < end)]):
+    if not len(asked := nodes[(first <= nodes) & (nodes < end)]):
         return
     mirrors = inbox.read(MirrorIndices).node
     graph = rounded_adjacency(inbox, mirrors)
-    starts, degree = graph.offsets[own - first], np.diff(graph.offsets)[own - first]
+    starts, degree = graph.offsets[asked - first], np.diff(graph.offsets)[asked - first]
     rows, turns = np.nonzero(np.arange(NEIGHBOURS + 1) < degree[:, None])
     other = np.where(turns < NEIGHBOURS, mirrors[graph.neighbours[starts[rows] + turns]], -1)
-    yield DRIVER, Neighbours(own[rows], other)
+    yield DRIVER, Neighbours(asked[rows], other)
 
 
 class Ends(NamedTuple):
@@ -187,10 +182,6 @@ class Degrees(NamedTuple):
     degree: Ints
 
 
-class HubCount(NamedTuple):
-    nodes: Ints
-
-
 def without_hubs(plan: Plan, packed: CheckedInput, most: int) -> CheckedInput:
     runner, spread = plan.runner, choose_partitioning(packed.entries, plan.task_edges)
     keying, rows = Keying(packed.strings, salt=1), packed.messages
@@ -200,7 +191,7 @@ def without_hubs(plan: Plan, packed: CheckedInput, most: int) -> CheckedInput:
     kept = runner.save(kept, "take the edges from hubs")
     runner.drop(packed.messages)
     reports = runner.reports(kept)
-    (count,), named = reports.totals(HubCount), reports.read(Names)
+    (count,), named = reports.totals(Count), reports.read(Names)
     ids = unpack_strings(named).cast(pa.large_string() if packed.strings else pa.int64())
     hubs = sorted(set(zip((-named.number).tolist(), ids.to_pylist(), strict=True)))
     hubs = [
@@ -222,14 +213,14 @@ def _ask(spread: Partitioning, keying: Keying, inbox: Inbox) -> Outbox:
     yield routes_to(spread.block_of(keys)), Ends(keys, other)
 
 
-@step(reads=[Ends], writes=[Degrees], reports=[HubCount])
+@step(reads=[Ends], writes=[Degrees], reports=[Count])
 def _answer(most: int, inbox: Inbox) -> Outbox:
     node, other = inbox.read(Ends)
     (nodes, rows), is_edge = rank(node), node != other
     graph, _ = compress(rows[is_edge], other[is_edge], np.ones(is_edge.sum()), len(nodes), False)
     degree = np.diff(graph.offsets)
     yield from inbox.reply(Ends, Degrees(np.where(degree > most, degree, 0)[rows]))
-    yield DRIVER, one_row(HubCount, np.count_nonzero(degree > most))
+    yield DRIVER, one_row(Count, np.count_nonzero(degree > most))
 
 
 @step(reads=[Rows, Degrees], keeps=[Texts, Tables], writes=[Rows], reports=[Names])

@@ -28,7 +28,6 @@ from hclust.reading.checks.evidence import (
     Sample,
     SampledRows,
     SharedIds,
-    Weights,
     check_guesses,
     keys_of,
     sample_ids,
@@ -43,9 +42,10 @@ from hclust.reading.checks.odd_ids import (
     sample_odd_strings,
 )
 from hclust.reading.columns.guess import Guess
+from hclust.reading.columns.weights import Tally
 from hclust.reading.rows import CheckedInput, Fault, Input
 
-_EVIDENCE = Sample, SharedIds, SampledRows, Weights, Placeholders, ListedEnds, Names
+_EVIDENCE = Sample, SharedIds, SampledRows, Tally, Placeholders, ListedEnds, Names
 
 
 class ChunkReport(NamedTuple):
@@ -62,7 +62,7 @@ def ingest(plan: Plan, graph: Input) -> CheckedInput:
     skip_bad_rows = options.skip_bad_rows
     # Keys agree between the edges and the nodes only if their ids are of one type.
     keys_as_text = bool(nodes and nodes.guess.is_weak and nodes.id_type != edges.id_type)
-    may_reread = any(own and own.by_records for own in (edges, nodes))
+    may_reread = any(table and table.by_records for table in (edges, nodes))
     rule = BadRowRule(skip_bad_rows, may_reread, source, [])
     of_edges = partial(_pack_chunk, skip_bad_rows, edges.ids_from_text, edges.guess, keys_as_text)
     # The edges decide the type of the ids; a list of further nodes only has to match it.

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from hclust.budgets import ID_BYTES
 from hclust.engine.build import choose_partitioning
 from hclust.engine.ids import Texts, as_text, pack_strings, unpack_strings
-from hclust.engine.messages import DRIVER, Inbox, Outbox, one_row, reduced, step
+from hclust.engine.messages import DRIVER, Count, Inbox, Outbox, one_row, reduced, step
 from hclust.engine.plan import Plan, read_in_chunks
 from hclust.engine.queries.join import GIVEN, Captions, Counts, Facts, Listed, hashed, send_counts
 from hclust.engine.runner import Partitioning
@@ -73,7 +73,7 @@ def listed_table(
         spread = choose_partitioning(entries, plan.task_edges)
         counts = runner.run(partial(_count_labels, spread), spread, facts)
         (labels,) = runner.ask(_count_distinct, spread, counts, title="count the labels").totals(
-            DistinctValues
+            Count
         )
         check_labels(table.guess, name, rows, labels)
     has_strings = table.id_type == "string" and not table.ids_from_text
@@ -104,10 +104,6 @@ def _count_labels(owners: Partitioning, inbox: Inbox) -> Outbox:
     return send_counts(owners, inbox.read(Facts).value)
 
 
-class DistinctValues(NamedTuple):
-    values: Ints
-
-
-@step(reads=[Counts], reports=[DistinctValues])
+@step(reads=[Counts], reports=[Count])
 def _count_distinct(inbox: Inbox) -> Outbox:
-    yield DRIVER, one_row(DistinctValues, len(reduced(inbox.read(Counts)).value))
+    yield DRIVER, one_row(Count, len(reduced(inbox.read(Counts)).value))

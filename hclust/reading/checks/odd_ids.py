@@ -66,7 +66,7 @@ class Present(NamedTuple):
 def count_placeholders(ids: pa.ChunkedArray, keys: Ints, kinds: Sequence[str]) -> Outbox:
     """`keys` are those of the ids as text, if they are text. Few ids are looked at closely."""
     if pa.types.is_integer(ids.type):
-        least, most = (own.as_py() for own in pc.min_max(ids).values())
+        least, most = (bound.as_py() for bound in pc.min_max(ids).values())
         values = ids.to_numpy() if least < 0 or most >= 2**31 - 1 else np.empty(0, np.int64)
         places, negatives = np.flatnonzero(np.isin(values, NUMBERS)), int(np.sum(values < 0))
     else:
@@ -74,12 +74,10 @@ def count_placeholders(ids: pa.ChunkedArray, keys: Ints, kinds: Sequence[str]) -
         may_be_one[keys_of(pa.chunked_array([with_prefixes(kinds)])) & _FILTER_BITS] = True
         places = np.flatnonzero(may_be_one[keys & _FILTER_BITS])
         starts = {f"{kind}:-" for kind in kinds} or {"-"}
-        negatives = sum(pc.sum(pc.starts_with(ids, own)).as_py() for own in starts)
+        negatives = sum(pc.sum(pc.starts_with(ids, start)).as_py() for start in starts)
     rows = len(ids) // 2
     ids = ids if len(places) else ids[:0]
-    ends, others = (
-        ids.take(own).cast(pa.string()) for own in (places, (places + rows) % (2 * rows))
-    )
+    ends, others = (ids.take(at).cast(pa.string()) for at in (places, (places + rows) % (2 * rows)))
     counts = tally(ends, others, places < rows, kinds)
     yield DRIVER, Placeholders(counts.ravel(), np.array([negatives]))
 
@@ -101,9 +99,9 @@ def sample_odd_strings(ids: pa.ChunkedArray, kinds: Sequence[str]) -> Outbox:
         ListedEnds(is_list[:sources].sum(keepdims=True), is_list[sources:].sum(keepdims=True)),
     )
     rounded = odd.filter(pc.match_substring_regex(odd, f"{start}{ROUNDED}$"))
-    found = [(_SUSPECT, own) for own in _some(odd.filter(~is_list)).to_pylist()]
+    found = [(_SUSPECT, text) for text in _some(odd.filter(~is_list)).to_pylist()]
     examples = (_LISTED, odd.filter(is_list)), (_ROUNDED, rounded)
-    found += [(kind, pc.min(own).as_py()) for kind, own in examples if len(own)]
+    found += [(kind, pc.min(texts).as_py()) for kind, texts in examples if len(texts)]
     numbers, texts = zip(*found, strict=True)
     yield DRIVER, Names(np.array(numbers), *pack_strings(pa.array(texts)))
 
@@ -154,11 +152,10 @@ def _check_twins(plan: Plan, packed: CheckedInput, suspects: pa.Array) -> None:
     if not len(plain):
         return
     spread = choose_partitioning(packed.entries, plan.task_edges)
-    looked = runner.run(partial(_find, pack_strings(plain)), spread, packed.messages)
-    looked = runner.save(looked, "look for twins of odd ids")
-    places = np.unique(runner.reports(looked).read(Present).place)
-    runner.drop(looked)
-    twins = list(zip(*(own.take(places).to_pylist() for own in (suspects, plain)), strict=True))
+    finding = partial(_find, pack_strings(plain))
+    reports = runner.ask(finding, spread, packed.messages, title="look for twins of odd ids")
+    places = np.unique(reports.read(Present).place)
+    twins = list(zip(*(texts.take(places).to_pylist() for texts in (suspects, plain)), strict=True))
     forms = [pair for pair in twins if unicodedata.normalize("NFC", pair[0]) == pair[1]]
     # Codes with leading zeros are common, and `007` and `7` are two nodes by definition.
     padded = [pair for pair in twins if _PADDED.fullmatch(pair[0]) and pair not in forms]
@@ -197,6 +194,6 @@ def _plain(ids: pa.Array) -> pa.Array:
     needs_python = pc.match_substring_regex(ids, rf"e\+|{_UNCOMPOSED}")
     if needs_python.true_count:
         texts = ids.filter(needs_python).to_pylist()
-        whole = pa.array([in_full(unicodedata.normalize("NFC", own)) for own in texts], ids.type)
+        whole = pa.array([in_full(unicodedata.normalize("NFC", text)) for text in texts], ids.type)
         ids = pc.replace_with_mask(ids, needs_python, whole)
     return pc.replace_substring_regex(ids, r"^([^:]*:)?\+?(-?)0*(\d+)(?:\.0*)?$", r"\1\2\3")

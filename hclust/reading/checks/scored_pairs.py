@@ -120,11 +120,8 @@ def _verdict(plan: Plan, packed: CheckedInput) -> Verdict:
 
 
 def _reported(plan: Plan, packed: CheckedInput, looking: Step, kind: type[Record]) -> Record:
-    runner, spread = plan.runner, choose_partitioning(packed.entries, plan.task_edges)
-    sent = runner.save(runner.run(looking, spread, packed.messages), "look for scored pairs")
-    record = runner.reports(sent).read(kind)
-    runner.drop(sent)
-    return record
+    spread, title = choose_partitioning(packed.entries, plan.task_edges), "look for scored pairs"
+    return plan.runner.ask(looking, spread, packed.messages, title=title).read(kind)
 
 
 def _keyed_rows(keying: Keying, inbox: Inbox) -> tuple[Ints, Ints, Floats]:

@@ -57,7 +57,7 @@ def choose_columns(
         return _choose_edge(names, options, fractions, words)
     node = _choose_node(names, options)
     name = named(names, node)
-    others = tuple(own for at, own in enumerate(names) if at not in node and own)
+    others = tuple(name for at, name in enumerate(names) if at not in node and name)
     return Columns(node, node, None), Guess(name, name, options.id_column is None, others=others)
 
 
@@ -83,7 +83,9 @@ def find_columns(names: Sequence[str], given: End | None, option: str) -> Places
     if given is None:
         return None
     is_one = isinstance(given, str) and given.lower() in map(str.lower, names)
-    return tuple(_find(names, own, option) for own in ([str(given)] if is_one else parts_of(given)))
+    return tuple(
+        _find(names, part, option) for part in ([str(given)] if is_one else parts_of(given))
+    )
 
 
 def find_column(names: Sequence[str], given: Column | None, option: str) -> int | None:
@@ -193,12 +195,14 @@ def _choose_pair(names: Sequence[str], options: ReadOptions, role: str) -> tuple
 def _choose_edge(
     names: Sequence[str], options: ReadOptions, fractions: Collection[str], words: Collection[str]
 ) -> tuple[Columns, Guess]:
-    src, dst = (find_columns(names, own, option) for option, own in [*options.given.items()][:2])
+    src, dst = (
+        find_columns(names, columns, option) for option, columns in [*options.given.items()][:2]
+    )
     weight, guess = find_column(names, options.weight, flag("weight")), Guess()
     if src is None and dst is None:
         src, dst, guess = guess_ends(names, weight)
     elif src is None and dst and options.keys:
-        src = _choose_node(["" if at in dst else own for at, own in enumerate(names)], options)
+        src = _choose_node(["" if at in dst else name for at, name in enumerate(names)], options)
     elif src is None or dst is None:
         src, dst = complete_ends(names, src, dst, weight)
     assert dst
@@ -241,13 +245,13 @@ def _choose_edge(
     if weight is None:
         # A column of fractions is no end, so what is left to ask is whether it is the weight.
         guess = guess._replace(
-            doubts=tuple(own for own in guess.doubts if own.example not in fractions)
+            doubts=tuple(doubt for doubt in guess.doubts if doubt.example not in fractions)
         )
         guess = guess.doubting(
-            unused_weight([own for own in unused if own not in words], options, fractions)
+            unused_weight([name for name in unused if name not in words], options, fractions)
         )
     if len(src) == len(dst) == 1 and (wider := with_sources(names, (src[0], dst[0])))[0] != src:
-        ends = [named(names, own) for own in wider]
+        ends = [named(names, end) for end in wider]
         way_out = f"If they do, give {flag('src', ends[0])} {flag('dst', ends[1])}."
         sign = "Ids may repeat between the sources."
         guess = guess.doubting(Doubt("repeated-ids", sign, way_out, names[wider[0][0]]))

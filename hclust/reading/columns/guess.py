@@ -141,7 +141,7 @@ def guess_ends(names: Sequence[str], weight: int | None) -> tuple[Places, Places
         others=others,
     )
     chosen, alike = f"{name!r} and {names[ends[1]]!r}", naming.series(names, ends[0])
-    beside = [own for own in names if own not in alike and naming.may_be_an_end(own)]
+    beside = [name for name in names if name not in alike and naming.may_be_an_end(name)]
     keys = ",".join(alike if len(alike) <= 40 else [*alike[:2], "..."])
     as_lists = (
         f"If each row is a node and its neighbours, give {flag('keys', keys)} "

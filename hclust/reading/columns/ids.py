@@ -35,7 +35,7 @@ _ESCAPED = "\\:"
 
 def with_prefixes(kinds: Sequence[str]) -> list[str]:
     prefixes = [f"{kind}:" for kind in dict.fromkeys(kinds)] or [""]
-    return [prefix + own for prefix in prefixes for own in PLACEHOLDERS]
+    return [prefix + text for prefix in prefixes for text in PLACEHOLDERS]
 
 
 def tally(ends: Any, others: Any, is_source: Any, kinds: Sequence[str] = ()) -> Any:
@@ -45,9 +45,9 @@ def tally(ends: Any, others: Any, is_source: Any, kinds: Sequence[str] = ()) -> 
     """
     place = np.asarray(pc.index_in(ends, pa.array(with_prefixes(kinds))).fill_null(-1))
     has_digit = np.asarray(pc.match_substring_regex(others, r"\d"))
-    chosen = (place[own & (place >= 0)] for own in (is_source, ~is_source, has_digit))
+    chosen = (place[is_counted & (place >= 0)] for is_counted in (is_source, ~is_source, has_digit))
     size = len(PLACEHOLDERS)
-    return np.array([np.bincount(own % size, minlength=size) for own in chosen])
+    return np.array([np.bincount(at % size, minlength=size) for at in chosen])
 
 
 def placeholder_doubts(counts: Any, negatives: int, rows: int, nodes: float) -> Iterator[Doubt]:
@@ -56,14 +56,20 @@ def placeholder_doubts(counts: Any, negatives: int, rows: int, nodes: float) -> 
     totals = {text: sources + targets for text, (sources, targets, _) in found.items()}
     numbers = list(map(str, NUMBERS))
     # Among ids that are hashes, or that count down too, a number such as -1 is like any other.
-    ordinary = numbers if negatives > sum(totals[own] for own in numbers if own[0] == "-") else []
+    ordinary = (
+        numbers if negatives > sum(totals[number] for number in numbers if number[0] == "-") else []
+    )
     # Among words, `NA` and `None` may be names: if one is at both ends, of no more rows than usual.
     usual = _USUAL_DEGREES * 2 * rows / max(nodes, 1)
-    words = [own for own in PLACEHOLDERS if 2 * found[own][2] < totals[own] <= usual]
-    words = [own for own in words if own.isalpha() and own not in _NEVER_NAMES]
-    ordinary += words if any(all(found[own][:2]) for own in words) else []
+    words = [text for text in PLACEHOLDERS if 2 * found[text][2] < totals[text] <= usual]
+    words = [word for word in words if word.isalpha() and word not in _NEVER_NAMES]
+    ordinary += words if any(all(found[word][:2]) for word in words) else []
     # So may the largest integers, which as padding are never a source.
-    ordinary += [own for own in numbers if own[0] != "-" and found[own][0] and totals[own] <= usual]
+    ordinary += [
+        number
+        for number in numbers
+        if number[0] != "-" and found[number][0] and totals[number] <= usual
+    ]
     for text, count in totals.items():
         # A word among numbers is odd at once, and among words as soon as it joins two of them.
         is_odd = text in _NEVER_NAMES or found[text][2] > 0
@@ -96,8 +102,8 @@ def rounded_id(example: str) -> InputError:
 def nulled(ids: pa.Array, missing: Sequence[str]) -> pa.Array:
     """With null in place of each id that is written as one of these."""
     if pa.types.is_integer(ids.type):
-        numbers = [int(own) for own in missing if re.fullmatch(r"0|-?[1-9][0-9]*", own)]
-        absent = pa.array([own for own in numbers if -(2**63) <= own < 2**63], pa.int64())
+        numbers = [int(text) for text in missing if re.fullmatch(r"0|-?[1-9][0-9]*", text)]
+        absent = pa.array([number for number in numbers if -(2**63) <= number < 2**63], pa.int64())
     else:
         absent = pa.array(missing, pa.string())
     if not len(absent) or pa.types.is_null(ids.type):

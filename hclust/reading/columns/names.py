@@ -146,12 +146,12 @@ def series(names: Sequence[str], first: int) -> list[str]:
 def sides(names: Sequence[str]) -> dict[str, Pair]:
     """By their stem, pairs named as record linkage names them: `id_l` and `id_r`."""
     words, found = [words_of(name) for name in names], dict[str, Pair]()
-    for position, own in enumerate(words):
-        for left, right in _SIDES if len(own) > 1 else ():
-            if own[-1] == left and (other := [*own[:-1], right]) in words:
-                found["_".join(own[:-1])] = position, words.index(other)
-            elif own[0] == left and (other := [right, *own[1:]]) in words:
-                found["_".join(own[1:])] = position, words.index(other)
+    for position, of_name in enumerate(words):
+        for left, right in _SIDES if len(of_name) > 1 else ():
+            if of_name[-1] == left and (other := [*of_name[:-1], right]) in words:
+                found["_".join(of_name[:-1])] = position, words.index(other)
+            elif of_name[0] == left and (other := [right, *of_name[1:]]) in words:
+                found["_".join(of_name[1:])] = position, words.index(other)
     return found
 
 
@@ -168,7 +168,10 @@ def known_ends(names: Sequence[str]) -> Pair | None:
 
 def lists_pairs(names: Sequence[str]) -> bool:
     """Whether the columns are two ids of records, and not an id beside two clusterings."""
-    ends = [*linked_ids(names), *(own for own in twins(names) if "id" in plain_name(names[own[0]]))]
+    ends = [
+        *linked_ids(names),
+        *(pair for pair in twins(names) if "id" in plain_name(names[pair[0]])),
+    ]
     has_node = known_node(names) is not None
     return bool(ends) and (not has_node or match_flag(names) is not None)
 

@@ -60,14 +60,14 @@ def unused_weight(
 ) -> Doubt | None:
     """The doubt about a graph that is read without weights, beside these other columns."""
     scores = list(filter(naming.names_a_measure, unused))
-    scores += [own for own in unused if own in fractions and naming.may_be_a_score(own)]
+    scores += [name for name in unused if name in fractions and naming.may_be_a_score(name)]
     if option := options.needing_weights:
         raise InputError(
             f"{flag(option)} needs weights, and none were found. Name their column with "
             f"{flag('weight')}{f' {scores[0]!r}' if scores else ''}."
         )
     # Exports are full of counts. Beside keys, a score is of the row's own node.
-    scores = [own for own in scores if not naming.names_a_count(own)]
+    scores = [score for score in scores if not naming.names_a_count(score)]
     if not scores or options.unweighted or options.keys:
         return None
     use = flag("weight", scores[0])
@@ -75,7 +75,7 @@ def unused_weight(
         use += (
             f" {flag('transform', 'neglog10' if naming.names_a_chance(scores[0]) else 'inverse')}"
         )
-    others = "".join(f" or {own!r}" for own in list(dict.fromkeys(scores))[1:4])
+    others = "".join(f" or {score!r}" for score in list(dict.fromkeys(scores))[1:4])
     sign = f"Every edge would weigh 1, but the column {scores[0]!r}{others} may be the weight."
     way_out = f"Give {use} to use it, or {flag('unweighted', True)}."
     return Doubt("unused-weight", sign, way_out, scores[0], len(set(scores)))

@@ -182,13 +182,19 @@ class AdjacencyList(NamedTuple):
 
     @classmethod
     def of(cls, head: Head, options: ReadOptions) -> "AdjacencyList":
-        lines = [own for own in head.lines if own.strip() and not re.match("#|sep=.$", own)] or [""]
+        lines = [
+            line for line in head.lines if line.strip() and not re.match("#|sep=.$", line)
+        ] or [""]
         listed = [
             _NODE_AND_LIST.fullmatch(line) for line in lines if re.search(r"\S[\s,;]+\S", line)
         ]
         is_listed = bool(listed) and all(listed[1:] or listed)
-        rests = [own[2] for own in listed if own] if is_listed else [own.strip() for own in lines]
-        signs = (sign for sign in "\t;," if any(sign in own for own in rests))
+        rests = (
+            [match[2] for match in listed if match]
+            if is_listed
+            else [line.strip() for line in lines]
+        )
+        signs = (sign for sign in "\t;," if any(sign in rest for rest in rests))
         separator = options.list_separator or options.separator or next(signs, SPACES)
         first, *others = re.split(r"[\s,;]+", lines[0].strip().replace('"', ""))
         are_named = bool(others) and all(map(names_a_neighbour, others))

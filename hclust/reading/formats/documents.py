@@ -109,7 +109,10 @@ def _gml(content: bytes, options: ReadOptions) -> Parsed:
         r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)', lambda m: m[1] or f"{m[2]}.0", text
     )
     graph = networkx.parse_gml(text, label=None)
-    labels = {node: own.get("label", own.get("name")) for node, own in graph.nodes(data=True)}
+    labels = {
+        node: attributes.get("label", attributes.get("name"))
+        for node, attributes in graph.nodes(data=True)
+    }
     return Parsed(labels, list(graph.edges(data=True)), directions_of({graph.is_directed()}))
 
 

@@ -45,10 +45,12 @@ def parse_json_lines(content: bytes, lines: pa.Array) -> pa.Table:
 def joined(tables: Sequence[pa.Table]) -> pa.Table:
     """With the columns in order of name. Integers widen to floats, and mixed types to text."""
     columns, names = {}, {name for table in tables for name in table.column_names}
-    for name in sorted(names, key=lambda own: ("." in own and own.split(".")[0] in names, own)):
+    for name in sorted(
+        names, key=lambda column: ("." in column and column.split(".")[0] in names, column)
+    ):
         parts = [
-            own[name] if name in own.column_names else pa.chunked_array([pa.nulls(len(own))])
-            for own in tables
+            table[name] if name in table.column_names else pa.chunked_array([pa.nulls(len(table))])
+            for table in tables
         ]
         to = _widest({part.type for part in parts})
         if to in (_STRUCT, _IRREGULAR):
@@ -66,8 +68,8 @@ def _widest(types: set[pa.DataType]) -> pa.DataType:
     if types == {_STRUCT, pa.list_(pa.null())}:
         return _STRUCT
     if types and all(map(is_list, types)) and _IRREGULAR not in types:
-        return pa.list_(_widest({own.value_type for own in types}))
-    if any(pa.types.is_nested(own) for own in types):
+        return pa.list_(_widest({kind.value_type for kind in types}))
+    if any(pa.types.is_nested(kind) for kind in types):
         return _IRREGULAR
     if types and types <= {pa.int64(), _WIDE, pa.float64()}:
         return pa.float64() if pa.float64() in types else _WIDE
@@ -100,7 +102,7 @@ def _objects(line: bytes) -> list[dict[str, Any]]:
     with suppress(ValueError, RecursionError):
         value = json.loads(line)
         objects = value if isinstance(value, list) else [value]
-        if all(isinstance(own, dict) for own in objects):
+        if all(isinstance(row, dict) for row in objects):
             return objects
     return [{UNPARSED: line.decode(errors="replace")}]
 
@@ -108,13 +110,15 @@ def _objects(line: bytes) -> list[dict[str, Any]]:
 def column_of(values: list[Any]) -> pa.Array:
     types = {type(value) for value in values} - {type(None)}
     if types == {list}:
-        offsets = pa.array(accumulate((len(own or ()) for own in values), initial=0), pa.int32())
-        return pa.ListArray.from_arrays(
-            offsets, column_of([x for own in values for x in own or ()])
+        offsets = pa.array(
+            accumulate((len(value or ()) for value in values), initial=0), pa.int32()
         )
-    keys = sorted({key for own in values if own for key in own}) if types == {dict} else []
+        return pa.ListArray.from_arrays(
+            offsets, column_of([x for value in values for x in value or ()])
+        )
+    keys = sorted({key for value in values if value for key in value}) if types == {dict} else []
     if 0 < len(keys) <= _MOST_FIELDS:
-        parts = [column_of([(own or {}).get(key) for own in values]) for key in keys]
+        parts = [column_of([(value or {}).get(key) for value in values]) for key in keys]
         return pa.StructArray.from_arrays(parts, keys)
     if types & {list, dict}:
         return pa.nulls(len(values), _IRREGULAR)
@@ -123,12 +127,18 @@ def column_of(values: list[Any]) -> pa.Array:
             return pa.array(values)
         with suppress(OverflowError, TypeError, pa.ArrowInvalid):
             return pa.array(values, _WIDE)
-        return pa.array([own if own is None else float(str(own)) for own in values], pa.float64())
+        return pa.array(
+            [value if value is None else float(str(value)) for value in values], pa.float64()
+        )
     if types == {bool}:
         return pa.array(values)
-    texts = (own if own is None or isinstance(own, str) else json.dumps(own) for own in values)
+    texts = (
+        value if value is None or isinstance(value, str) else json.dumps(value) for value in values
+    )
     # JSON can spell half of a character, which UTF-8 cannot.
-    return pa.array([own and own.encode(errors="replace").decode() for own in texts], pa.string())
+    return pa.array(
+        [text and text.encode(errors="replace").decode() for text in texts], pa.string()
+    )
 
 
 def is_json_document(start: bytes) -> bool:
@@ -164,14 +174,14 @@ def parse_node_link(value: dict[str, Any]) -> Parsed:
             "It is one JSON object without a list of 'links' or 'edges'. Save one object a line, "
             "or an array of them, with an object for each edge."
         )
-    ends = next((pair for pair in _ENDS if all(set(pair) <= set(own) for own in links)), None)
+    ends = next((pair for pair in _ENDS if all(set(pair) <= set(link) for link in links)), None)
     if ends is None:
         raise InputError("Not every edge has a 'source' and a 'target'. Give each edge both.")
     edges = [
-        (_id(own.pop(ends[0])), _id(own.pop(ends[1])), own | own.get("attributes", {}))
-        for own in links
+        (_id(link.pop(ends[0])), _id(link.pop(ends[1])), link | link.get("attributes", {}))
+        for link in links
     ]
-    ids = [_id(_name_of(own) if isinstance(own, dict) else own) for own in nodes]
+    ids = [_id(_name_of(node) if isinstance(node, dict) else node) for node in nodes]
     used, labels = {end for edge in edges for end in edge[:2]}, dict.fromkeys(ids)
     # D3, like networkx before version 2, refers to a node by its place in the list.
     if not used <= set(ids) and used <= set(range(len(ids))):
@@ -194,7 +204,7 @@ def _is_rows(line: str) -> bool:
         value = json.loads(line)
         if isinstance(value, list):
             return bool(value) and all(isinstance(row, dict) for row in value)
-        has_cells = not all(isinstance(own, list | dict) for own in value.values())
+        has_cells = not all(isinstance(item, list | dict) for item in value.values())
         has_cells = has_cells or (len(value) > 1 and all(map(_is_struct, value.values())))
         return has_cells and not any(_holds_objects(value.get(key)) for key in _GRAPH_KEYS)
     return False

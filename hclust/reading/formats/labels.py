@@ -68,9 +68,9 @@ def first_label_line(head: Head, layout: str | None) -> int | None:
         return None
     labels = [line.strip().strip('"') for line in lines]
     has_header = known_label(labels[:1]) is not None or labels[0] in ("x", "y", "V1")
-    body = [own for own in labels[has_header:] if own not in NO_LABELS]
+    body = [label for label in labels[has_header:] if label not in NO_LABELS]
     # A line of ids, or of an id and its label, would hardly come twice.
-    has_spaces = any(" " in own for own in body)
+    has_spaces = any(" " in label for label in body)
     if len(set(body)) > (len(body) / 2 if has_spaces else len(body) - 1):
         return None
     has_header = has_header and labels[0] not in body
@@ -84,15 +84,17 @@ def has_group_names(head: Head, layout: str | None) -> bool:
     if layout == "rows" or not names or not all(names):
         return False
     # In `ann: 3`, the colon parts a node from its label, and labels repeat.
-    rests = [own.string[own.end() :] for own in names if own]
+    rests = [name.string[name.end() :] for name in names if name]
     return len(set(rests)) == len(rests)
 
 
 def separator_of_members(lines: Sequence[str]) -> str:
     """A sign that every word holds, as in `sp|P01308|INS`, is a part of the ids."""
     words = [re.findall(r"[^\s,;]+", line) for line in lines]
-    has_several = any(len(own) > 1 for own in words)
-    is_in_ids = has_several and all(re.search(r"\w\|\w", word) for own in words for word in own)
+    has_several = any(len(word) > 1 for word in words)
+    is_in_ids = has_several and all(
+        re.search(r"\w\|\w", word) for of_line in words for word in of_line
+    )
     has_tabs = any("\t" in line.strip() for line in lines)
     signs = ",;" if is_in_ids or has_tabs else ",;|"
     return next((sign for sign in signs if any(sign in line for line in lines)), SPACES)
@@ -153,7 +155,7 @@ def names_separator(head: Head) -> str | None:
 def first_name_line(head: Head) -> int:
     """The number of the line that names node 0. R's header is `x`, and that of pandas `0`."""
     first, *rest = (line.strip().strip('"') for line in [*head.lines[:20], ""])
-    is_made_up = first in ("x", "V1", "0") and all(len(own) > 2 for own in rest if own)
+    is_made_up = first in ("x", "V1", "0") and all(len(line) > 2 for line in rest if line)
     return int(is_made_up or first_named([first], SECOND_NAMES[NAMES]) is not None)
 
 
@@ -162,7 +164,9 @@ def _is_table_of_names(rows: Sequence[list[str]]) -> bool:
     if len(rows) < 3 or len(rows[0]) < 2 or len({len(row) for row in rows}) > 1:
         return False
     columns = zip(*rows[1:], strict=True)
-    has_ids = any(len(set(own)) == len(own) and all(map(is_integer, own)) for own in columns)
+    has_ids = any(
+        len(set(column)) == len(column) and all(map(is_integer, column)) for column in columns
+    )
     first, second = (first_named(row, SECOND_NAMES[NAMES]) is not None for row in rows[:2])
     return has_ids or (first and not second)
 

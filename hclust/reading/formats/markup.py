@@ -30,10 +30,10 @@ def parse_graphml(content: bytes) -> Parsed:
         raise InputError("It has hyperedges, with more than two ends. Save its edges as pairs.")
     declared = root.findall("key")
     keys = _keys(declared, "attr.name", "attr.type")
-    defaults = _defaults(keys, [own for own in declared if own.get("for") != "node"], "edge")
+    defaults = _defaults(keys, [key for key in declared if key.get("for") != "node"], "edge")
 
     def data(element: Element) -> dict[str, Any]:
-        return _values(keys, ((own.get("key"), own.text) for own in element.findall("data")))
+        return _values(keys, ((datum.get("key"), datum.text) for datum in element.findall("data")))
 
     labels: dict[str, Any] = {}
     edges, are_arcs = [], set()
@@ -54,11 +54,11 @@ def parse_gexf(content: bytes) -> Parsed:
     keys = _keys(declared, "title", "type") | {"weight": ("weight", True)}
     defaults, edges, are_arcs = _defaults(keys, declared), [], set()
     for edge in graph.iter("edge"):
-        values = [(own.get("for"), own.get("value")) for own in edge.iter("attvalue")]
-        if len(dict(values)) < len(values) and any(keys[own][0] == "weight" for own, _ in values):
+        values = [(value.get("for"), value.get("value")) for value in edge.iter("attvalue")]
+        if len(dict(values)) < len(values) and any(keys[key][0] == "weight" for key, _ in values):
             raise InputError("Its edges change over time. Save one moment, as a static graph.")
-        own = _values(keys, iter([*values, ("weight", edge.get("weight"))]))
-        edges.append((edge.attrib["source"], edge.attrib["target"], defaults | own))
+        attributes = _values(keys, iter([*values, ("weight", edge.get("weight"))]))
+        edges.append((edge.attrib["source"], edge.attrib["target"], defaults | attributes))
         are_arcs.add(edge.get("type", graph.get("defaultedgetype")) == "directed")
     labels = dict.fromkeys(node.attrib["id"] for node in graph.iter("node"))
     return Parsed(labels, edges, directions_of(are_arcs))
@@ -89,12 +89,12 @@ def _only_graph(root: Element) -> Element:
 
 
 def _keys(declared: list[Element], name: str, kind: str) -> Keys:
-    return {own.get("id"): (own.get(name, ""), own.get(kind) in _NUMBERS) for own in declared}
+    return {key.get("id"): (key.get(name, ""), key.get(kind) in _NUMBERS) for key in declared}
 
 
 def _defaults(keys: Keys, declared: list[Element], scope: str = "") -> dict[str, Any]:
-    of_edges = (own for own in declared if own.get("for", "all") in (scope, "all"))
-    return _values(keys, ((own.get("id"), own.findtext("default")) for own in of_edges))
+    of_edges = (key for key in declared if key.get("for", "all") in (scope, "all"))
+    return _values(keys, ((element.get("id"), element.findtext("default")) for element in of_edges))
 
 
 def _values(keys: Keys, texts: Iterator[tuple[str | None, str | None]]) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def read_text_matrix(text: str, options: ReadOptions) -> Document:
     is_given = np.array([list(map(bool, row)) for row in rows])
     for at, row in enumerate(rows):
         try:
-            matrix[at] = [cell_rules.parse_weight(own or "0", has_commas) for own in row]
+            matrix[at] = [cell_rules.parse_weight(cell or "0", has_commas) for cell in row]
         except RowError as error:
             raise InputError(
                 f"In the row {quoted(names[at])}: {error.problem}. Write 0 for no edge."
@@ -94,7 +94,7 @@ def read_mcl(text: str, options: ReadOptions) -> Document:
     names = domain[1].split() if domain else list(map(str, range(int(size[1]))))
     place, ends, weights = {name: at for at, name in enumerate(names)}, [], []
     for node, *entries in filter(None, map(str.split, body[1].split("$"))):
-        for other, _, weight in (own.partition(":") for own in entries):
+        for other, _, weight in (entry.partition(":") for entry in entries):
             ends.append((place[node.partition(":")[0]], place[other]))
             weights.append(float(weight or 1))
     places = tuple(np.array(ends, np.int64).reshape(-1, 2).T)

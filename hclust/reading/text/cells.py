@@ -126,7 +126,7 @@ def head_as_csv(head: Head) -> tuple[Head, bool] | None:
     values = [_values(line) for line in lines[:_SAMPLE_LINES]]
     if not (values and values[0]) or sum(map(bool, values)) < 0.9 * len(values):
         return None
-    names = [found[1] for own in values[0] if (found := _NAME.match(own))]
+    names = [found[1] for value in values[0] if (found := _NAME.match(value))]
     header = [",".join(names)] if len(names) == len(values[0]) else []
     return head._replace(lines=[*header, *map(unwrapped, head.lines)]), bool(header)
 
@@ -136,10 +136,14 @@ def unwrapped(line: str) -> str:
     if not (values := _values(line)):
         return line
     if line.lstrip().startswith("Row("):
-        values = [_NAME.sub("", own, count=1) if _NAME.match(own) else own for own in values]
+        values = [
+            _NAME.sub("", value, count=1) if _NAME.match(value) else value for value in values
+        ]
     # `((u, v), w)` is a row of three, but in `((0, 1), (0, 2))` each pair is a node.
-    if len(values) == 2 and sum(own.startswith("(") for own in values) == 1:
-        values = [part for own in values for part in (own[:1] == "(" and _values(own)) or [own]]
+    if len(values) == 2 and sum(value.startswith("(") for value in values) == 1:
+        values = [
+            part for value in values for part in (value[:1] == "(" and _values(value)) or [value]
+        ]
     return ",".join(map(_cell, values))
 
 
@@ -147,7 +151,7 @@ def _values(line: str) -> list[str] | None:
     if not (found := _WRAPPED.fullmatch(line)):
         return None
     if not _INTRICATE.search(found[1]):
-        return [own.strip() for own in found[1].split(",")]
+        return [item.strip() for item in found[1].split(",")]
     values, depth = [""], 0
     for token in _TOKENS.findall(found[1]):
         depth += (token in ("(", "[")) - (token in (")", "]"))
@@ -157,7 +161,7 @@ def _values(line: str) -> list[str] | None:
             values.append("")
         else:
             values[-1] += token
-    return None if depth else [own.strip() for own in values]
+    return None if depth else [value.strip() for value in values]
 
 
 def _cell(value: str) -> str:

@@ -114,7 +114,9 @@ def _holds_the_pipes(trial: _Trial, has_labels: bool) -> bool:
     if not all(first):
         return False
     if all(second):
-        return bool({own[1] for own in first if own} & {own[1] for own in second if own})
+        return bool(
+            {match[1] for match in first if match} & {match[1] for match in second if match}
+        )
     has_header = "|" not in "".join(top) and trial.separator != SPACES
     are_numbered = len(top) == 2 and all(row[1].isdecimal() for row in body)
     return has_labels and (has_header or are_numbered)

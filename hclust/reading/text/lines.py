@@ -100,7 +100,7 @@ def with_records(head: Head, separator: str | None) -> Head:
     if not any('"' in line for line in head.lines):
         return head
     for sign in [separator] if separator else SEPARATORS.values():
-        lines = [own.decode() for own in records(map(str.encode, head.lines), "utf-8", sign)]
+        lines = [record.decode() for record in records(map(str.encode, head.lines), "utf-8", sign)]
         if len(lines) < len(head.lines):
             # The head may end inside a record.
             last = max(at for at, line in enumerate(lines) if "\n" in line)

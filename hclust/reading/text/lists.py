@@ -30,7 +30,7 @@ def items_of(cell: str, sign: str) -> list[str]:
         pattern = _QUOTED_ITEM % (r"\s" if sign == SPACES else re.escape(sign))
         items = ["".join(groups) for groups in re.findall(pattern, inner)]
     else:
-        items = [own.strip() for own in inner.split(None if sign == SPACES else sign)]
+        items = [item.strip() for item in inner.split(None if sign == SPACES else sign)]
     return list(filter(None, items))
 
 
@@ -56,9 +56,9 @@ def list_doubt(src: Sequence[str], dst: Sequence[str]) -> Doubt | None:
     """If the cells of `dst` may be several ids with a mere sign between them."""
     for sign in (";", "|", ",", SPACES):
         cells = [cell for cell in dst if sign in cell]
-        if len(cells) <= 0.2 * len(dst) or any(sign in own for own in src):
+        if len(cells) <= 0.2 * len(dst) or any(sign in node for node in src):
             continue
-        known, shapes = set(src), {shape_of(own) for own in src if any(map(str.isdigit, own))}
+        known, shapes = set(src), {shape_of(node) for node in src if any(map(str.isdigit, node))}
         items = [item.strip() for cell in cells for item in cell.split(sign)]
         if sum(item in known or shape_of(item) in shapes for item in items) > len(items) / 2:
             return doubt_of_lists(cells[0], sign, len(cells))
@@ -75,15 +75,15 @@ def are_neighbours(rows: Sequence[Sequence[str]]) -> bool:
     """Whether each row is a node that starts no other, and then further nodes."""
     first, *others = ([row[at] for row in rows] for at in range(len(rows[0])))
     rest = [cell for column in others for cell in column if cell]
-    if len(set(first)) < len(rows) or any(3 * len(set(own)) < len(rows) for own in others[:2]):
+    if len(set(first)) < len(rows) or any(3 * len(set(other)) < len(rows) for other in others[:2]):
         return False
     if all(map(is_integer, first + rest)):
         # A small weight is often an id too, but is then at times that of its own row's ends.
-        has_repeats = any(len(set(own)) < len(own) for row in rows if (own := row[1:]))
+        has_repeats = any(len(set(cells)) < len(cells) for row in rows if (cells := row[1:]))
         is_closed = sum(map(set(first).__contains__, rest)) >= 0.9 * len(rest)
         # The first rows of a large file name few of its nodes, but all columns reach as high.
         highest = [max(map(int, filter(None, column)), default=0) for column in others]
-        is_counted = [int(own) - int(first[0]) for own in first] == list(range(len(rows)))
+        is_counted = [int(node) - int(first[0]) for node in first] == list(range(len(rows)))
         reach_alike = is_counted and len(rows) >= _MANY_ROWS and min(highest) > 0.98 * max(highest)
         return not has_repeats and (is_closed or reach_alike or first == others[0])
     shapes = set(map(shape_of, first))

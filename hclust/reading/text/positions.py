@@ -40,7 +40,9 @@ def choose_by_position(
                 f"to {width}, or {flag('header', True)}."
             )
     numbers = [str(column + 1) for column in range(width)]
-    src, dst = (find_columns(numbers, own, flag) for flag, own in [*options.given.items()][:2])
+    src, dst = (
+        find_columns(numbers, columns, option) for option, columns in [*options.given.items()][:2]
+    )
     is_attribute = options.weight is not None and not str(options.weight).isdecimal()
     weight = width - 1 if is_attribute else find_column(numbers, options.weight, flag("weight"))
     guess = Guess("column 1", "column 2", is_weak=src is None and dst is None)
@@ -61,7 +63,7 @@ def choose_by_position(
         weight = following
     if weight is None:
         scores = [numbers[at] for at in fractional_columns(rows, width) if at not in (*src, *dst)]
-        unused = [f"column {own}" for own in scores]
+        unused = [f"column {score}" for score in scores]
         if doubt := unused_weight(unused, options, unused):
             way_out = (
                 f"Give {flag('weight', int(scores[0]))} to use it, or {flag('unweighted', True)}."
@@ -80,10 +82,10 @@ def fractional_columns(rows: list[list[str]], width: int) -> list[int]:
     """Those that hold only numbers, not all alike and not all whole, and no times."""
 
     def fits(values: set[str]) -> bool:
-        are_numbers = all(re.fullmatch(DECIMAL, own.replace(",", ".")) for own in values)
+        are_numbers = all(re.fullmatch(DECIMAL, value.replace(",", ".")) for value in values)
         if len(values) < 2 or not are_numbers or all(map(_TIMESTAMP.fullmatch, values)):
             return False
-        return not all(float(own.replace(",", ".")).is_integer() for own in values)
+        return not all(float(value.replace(",", ".")).is_integer() for value in values)
 
     return [at for at in range(width) if fits({row[at] for row in rows if not is_missing(row[at])})]
 
@@ -185,7 +187,9 @@ def _ends_elsewhere(rows: list[list[str]], width: int) -> Doubt | None:
     if len(rows) < SHORT_TABLE or values[0] & values[1] or 2 in fractions:
         return None
 
-    years = [at for at, own in enumerate(values) if all(map(_YEAR.fullmatch, own))]
+    years = [
+        at for at, column_values in enumerate(values) if all(map(_YEAR.fullmatch, column_values))
+    ]
 
     def overlap(pair: tuple[int, int]) -> float:
         one, other = (values[at] for at in pair)

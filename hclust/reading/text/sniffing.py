@@ -104,7 +104,7 @@ def _detect(head: Head, options: ReadOptions, like: Layout | None) -> Layout | N
         columns, guess = choose_columns(names, replace(options, id_column=ids))
     elif names and (options.of_nodes or not _are_numbered(names, options)):
         fractions = [names[at] for at in fractional_columns(rows, width)]
-        words = [own for at, own in enumerate(names) if _holds_words([row[at] for row in rows])]
+        words = [name for at, name in enumerate(names) if _holds_words([row[at] for row in rows])]
         columns, guess = choose_columns(names, options, fractions, words)
     else:
         columns, guess = _unnamed_columns(rows, width, options, bool(names and not names[0]))
@@ -204,7 +204,9 @@ def _names(header: Line, body: list[Line], width: int, is_by_node: bool) -> tupl
     if len(names) == width - 1 and body:
         # R writes no name above its row names, which count from 1.
         are_counted = all(line.cells[0] == str(at) for at, line in enumerate(body, 1))
-        are_ids = is_by_node and header_over_row_names([own.cells for own in (header, *body)]) == 0
+        are_ids = (
+            is_by_node and header_over_row_names([line.cells for line in (header, *body)]) == 0
+        )
         if (are_counted or are_ids) and len(header.cells) < width:
             names.insert(0, "")
     return tuple(names)

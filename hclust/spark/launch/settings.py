@@ -85,7 +85,9 @@ def overhead_of(settings: Settings, role: str) -> int:
             return size_of(settings, key, "")
     master, keys = settings.get("spark.master", ""), [f"spark.{role}.memoryOverheadFactor"]
     keys += [
-        key.format(role=role) for own, key in CONTAINER_MANAGERS.items() if master.startswith(own)
+        key.format(role=role)
+        for manager, key in CONTAINER_MANAGERS.items()
+        if master.startswith(manager)
     ]
     factor = next((float(settings[key]) for key in keys if key in settings), 0.1)
     least = size_of(settings, f"spark.{role}.minMemoryOverhead", "384m")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial, reduce
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 from pyspark.sql import types as T
+from pyspark.sql.pandas.types import to_arrow_type
 
 from hclust.reading.formats.detection import FILE_TABLES
 from hclust.reading.frames import (
@@ -26,7 +28,6 @@ from hclust.reading.frames import (
     Field,
     field_of,
     is_list,
-    type_of_decimal,
 )
 from hclust.reading.text.lines import LineReading
 from hclust.reading.typed import TypedTable
@@ -44,15 +45,6 @@ from hclust.storage.uri import shown
 Declared = tuple[T.DataType, Field]
 
 _FILES_AT_ONCE = 16
-_KINDS = (
-    (T.IntegralType, INTEGER),
-    (T.FractionalType, FRACTION),
-    ((T.StringType, T.VarcharType, T.CharType), TEXT),
-    (T.BooleanType, BOOLEAN),
-    (T.BinaryType, BYTES),
-    (T.NullType, NULL),
-    (T.StructType, STRUCT),
-)
 _INTEGERS = {8: T.ByteType(), 16: T.ShortType(), 32: T.IntegerType(), 64: T.LongType()}
 _WIDEST: dict[str, T.DataType] = {
     INTEGER: T.LongType(),
@@ -115,14 +107,14 @@ def _table(
         chosen = (f"{columns[at][1]} AS s{turn}" for turn, at in enumerate(places))
         return Scan(renamed.selectExpr(*chosen))
 
-    by_name = {own.name.lower(): own for own in true}
-    fields = [by_name.get(own.name.lower(), own) for own, _ in columns]
+    by_name = {field.name.lower(): field for field in true}
+    fields = [by_name.get(field.name.lower(), field) for field, _ in columns]
     return TypedTable(name, fields, select, untyped)
 
 
 def columns_of(schema: T.StructType) -> list[tuple[Field, str]]:
     """The columns and then the fields of their structs, each with its SQL over `c0`, `c1`..."""
-    roots = [(own.name, own.dataType, f"c{at}") for at, own in enumerate(schema.fields)]
+    roots = [(column.name, column.dataType, f"c{at}") for at, column in enumerate(schema.fields)]
     leaves = [leaf for root in roots for leaf in _leaves(*root)]
     return [(_field(name, kind), path) for name, kind, path in roots + leaves]
 
@@ -140,12 +132,14 @@ def read_by_schema(
         for entry, schema in zip(listing.entries, schemas, strict=True):
             groups.setdefault(schema, []).append(entry)
     merged: dict[str, Declared] = {}
-    for own, field in (column for schema in groups for column in schema):
+    for spark_type, field in (column for schema in groups for column in schema):
         name = field.name.lower()
-        merged[name] = _widened(*merged.get(name, (own, field)), own, field)
+        merged[name] = _widened(*merged.get(name, (spark_type, field)), spark_type, field)
     frames = []
     for schema, entries in groups.items():
-        declared = T.StructType([T.StructField(field.name, own) for own, field in schema])
+        declared = T.StructType(
+            [T.StructField(field.name, spark_type) for spark_type, field in schema]
+        )
         frame, keys = read_files(spark, kind, listing._replace(entries=entries), declared)
         place = {name.lower(): at for at, name in enumerate(frame.columns)}
         merged |= {key.lower(): (T.StringType(), Field(key, TEXT)) for key in keys}
@@ -177,43 +171,49 @@ def _schema(
 ) -> tuple[Declared, ...]:
     if kind == "parquet":
         schema = footer_of(files, entry).schema.to_arrow_schema()
-        return tuple((_spark_type(own.type), field_of(own.name, own.type)) for own in schema)
+        return tuple(
+            (_spark_type(column.type), field_of(column.name, column.type)) for column in schema
+        )
     frame, keys = read_files(spark, kind, listing._replace(entries=[entry]))
-    stored = (own for own in frame.schema.fields if own.name not in keys)
-    return tuple((own.dataType, _field(own.name, own.dataType)) for own in stored)
+    stored = (field for field in frame.schema.fields if field.name not in keys)
+    return tuple((column.dataType, _field(column.name, column.dataType)) for column in stored)
 
 
-def _spark_type(own: pa.DataType) -> T.DataType:
-    if pa.types.is_dictionary(own):
-        return _spark_type(own.value_type)
-    if is_list(own):
-        return T.ArrayType(_spark_type(own.value_type))
-    if pa.types.is_struct(own):
-        return T.StructType([T.StructField(part.name, _spark_type(part.type)) for part in own])
-    if pa.types.is_integer(own):
-        bits = own.bit_width * (2 if pa.types.is_unsigned_integer(own) else 1)
+def _spark_type(arrow_type: pa.DataType) -> T.DataType:
+    if pa.types.is_dictionary(arrow_type):
+        return _spark_type(arrow_type.value_type)
+    if is_list(arrow_type):
+        return T.ArrayType(_spark_type(arrow_type.value_type))
+    if pa.types.is_struct(arrow_type):
+        return T.StructType(
+            [T.StructField(part.name, _spark_type(part.type)) for part in arrow_type]
+        )
+    if pa.types.is_integer(arrow_type):
+        bits = arrow_type.bit_width * (2 if pa.types.is_unsigned_integer(arrow_type) else 1)
         return _INTEGERS.get(bits, T.DecimalType(20, 0))
-    if pa.types.is_decimal(own):
-        return T.DecimalType(own.precision, own.scale)
-    if own == pa.float32():
+    if pa.types.is_decimal(arrow_type):
+        return T.DecimalType(arrow_type.precision, arrow_type.scale)
+    if arrow_type == pa.float32():
         return T.FloatType()
-    return _WIDEST.get(field_of("", own).type, T.StringType())
+    return _WIDEST.get(field_of("", arrow_type).type, T.StringType())
 
 
-def _field(name: str, own: T.DataType) -> Field:
-    if isinstance(own, T.ArrayType) and not isinstance(own.elementType, T.ArrayType):
-        return _field(name, own.elementType)._replace(is_list=True)
-    if isinstance(own, T.DecimalType):
-        return Field(name, type_of_decimal(own.precision, own.scale))
-    return Field(
-        name, next((kind for of, kind in _KINDS if isinstance(own, of)), own.simpleString())
-    )
+def _field(name: str, spark_type: T.DataType) -> Field:
+    """A type that Arrow lacks matters only if its column is chosen."""
+    item = spark_type.elementType if isinstance(spark_type, T.ArrayType) else spark_type
+    if isinstance(item, T.StructType | T.VarcharType | T.CharType):
+        return Field(
+            name, STRUCT if isinstance(item, T.StructType) else TEXT, item is not spark_type
+        )
+    with suppress(TypeError):
+        return field_of(name, to_arrow_type(spark_type))
+    return Field(name, spark_type.simpleString())
 
 
-def _leaves(name: str, own: T.DataType, path: str) -> Iterator[tuple[str, T.DataType, str]]:
-    item = own.elementType if isinstance(own, T.ArrayType) else own
+def _leaves(name: str, spark_type: T.DataType, path: str) -> Iterator[tuple[str, T.DataType, str]]:
+    item = spark_type.elementType if isinstance(spark_type, T.ArrayType) else spark_type
     for part in item.fields if isinstance(item, T.StructType) else ():
-        kind = part.dataType if item is own else T.ArrayType(part.dataType)
+        kind = part.dataType if item is spark_type else T.ArrayType(part.dataType)
         leaf = f"{name}.{part.name}", kind, f"{path}.`{part.name.replace('`', '``')}`"
         yield leaf
         yield from _leaves(*leaf)

@@ -117,9 +117,9 @@ def _runs(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
 
 def require_short_lines(spark: SparkSession, files: Files, entries: list[Entry]) -> None:
     """Before Hadoop, which holds a line whole, runs out of memory."""
-    plain = [own for own in entries if not own.name.endswith((".gz", ".bz2"))]
+    plain = [entry for entry in entries if not entry.name.endswith((".gz", ".bz2"))]
     step = LONGEST_LINE_BYTES
-    probes = [(own, start) for own in plain for start in range(0, own.size - step, step)]
+    probes = [(entry, start) for entry in plain for start in range(0, entry.size - step, step)]
     with ThreadPoolExecutor(_PROBES_AT_ONCE) as pool:
         glances = list(pool.map(lambda probe: _has_line_end(files, *probe), probes))
     # A line of twice the limit covers all of some step, and a shorter one does no harm.
@@ -127,7 +127,7 @@ def require_short_lines(spark: SparkSession, files: Files, entries: list[Entry])
         pieces = range(start, start + step, _PIECE_BYTES)
         if not (has_end or any(_has_line_end(files, entry, at, _PIECE_BYTES) for at in pieces)):
             raise InputError(f"{entry.path.shown} {LONG_LINE}")
-    if packed := [own.path for own in entries if _may_hide_long_line(own)]:
+    if packed := [entry.path for entry in entries if _may_hide_long_line(entry)]:
         # Of Spark's readers only this one streams a file and has a limit that fails.
         whole = {
             "multiLine": "true",

@@ -8,7 +8,7 @@ import pytest
 
 import hclust
 from hclust.errors import InputError
-from tests.commands import CHECKOUT, run
+from tests.running import CHECKOUT, run
 
 HEADER = b"src,dst\n1,2\n"
 GOOD = b"".join(b"%d,%d\n" % (at, at + 1) for at in range(100_000, 175_000))

@@ -15,7 +15,7 @@ from hclust.local import needs
 from hclust.local.choice import SPARK_VARIABLES, choose_runner
 from hclust.options.commands import Needs
 from tests import graphs
-from tests.commands import SAMPLE, run_python
+from tests.running import SAMPLE, run_python
 
 ROWS = 400_000
 

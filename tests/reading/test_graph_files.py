@@ -16,8 +16,8 @@ from hclust.cli.main import main
 from hclust.errors import InputError
 from tests import graphs
 from tests.engine.on_driver import build
+from tests.reading.rows import rows_at
 from tests.stored import assert_same_tree, read_result
-from tests.workflows.reading.rows import rows_at
 
 EDGES = {("1", "2"): 2.0, ("1", "3"): 0.001, ("2", "3"): 4.0, ("3", "4"): 1.0}
 TABLE = graphs.table([(int(u), int(v), weight) for (u, v), weight in EDGES.items()])
@@ -118,7 +118,7 @@ def test_a_catalog_table_and_a_named_source(backend, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "problem"),
     [
-        ("a.mtx", f"{BANNER}4 4 5\n{ENTRIES}9 1 1\n", "outside the matrix"),
+        ("a.mtx", f"{BANNER}4 4 5\n{ENTRIES}9 1 1\n", "not from 1 to 4"),
         ("a.graph", METIS.replace("7 3 1\n", "7 3 1 x 1\n"), "not from 1 to 5"),
         ("a.jsonl", FILES["g.jsonl"][0] + '{"src": 1, "ds\n', "not JSON"),
     ],

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from hclust.errors import InputError
-from tests.workflows.reading.rows import rows_at
-from tests.workflows.reading.test_paths import write
+from tests.reading.rows import rows_at
+from tests.reading.test_paths import write
 
 
 def part(folder, transaction, node):

@@ -13,7 +13,7 @@ import pytest
 from scipy import io as matrix_io
 from scipy import sparse
 
-from tests.workflows.reading.rows import rows_at
+from tests.reading.rows import rows_at
 
 WORDS = ["Zoë", "a b", "x,y", "p;q", "O'Neil", "東京", "<&>", "NA", "back\\slash", "r:2"]
 

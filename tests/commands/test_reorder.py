@@ -11,9 +11,9 @@ from hclust.options.reading import ReadOptions
 from hclust.reading.sources import read_rows
 from tests import graphs
 from tests.engine.reordering import arcs_of, reordered
+from tests.reading.rows import collected
 from tests.stored import read_result
 from tests.webgraph import read_arcs
-from tests.workflows.reading.rows import collected
 
 ODD_ROWS = graphs.table([(3, 3), (5, 0), (5, 0), (0, 5), (90, 91, 0), (92, 92)])
 EDGES = pd.concat([graphs.planted(communities=6, size=10), ODD_ROWS], ignore_index=True)

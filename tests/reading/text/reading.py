@@ -8,7 +8,7 @@ from hclust.reading.text.head import read_start, unpacked
 from hclust.reading.text.lines import parsed_in_turn, runs_of_lines
 from hclust.reading.text.rows import table_reading
 from hclust.reading.text.sniffing import detect_layouts
-from tests.workflows.reading.rows import rows_in
+from tests.reading.rows import rows_in
 
 
 def head_of(name, data, encoding=None):

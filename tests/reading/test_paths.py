@@ -12,8 +12,8 @@ from hclust.options.reading import ReadOptions
 from hclust.reading.edges import read_input
 from hclust.reading.text import lines
 from hclust.spark.reading.damage import failure_of_input
-from tests.formats.dialects import write_graph
-from tests.workflows.reading.rows import collected, rows_at
+from tests.reading.rows import collected, rows_at
+from tests.reading.text.dialects import write_graph
 
 
 def write(path, data):

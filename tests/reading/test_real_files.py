@@ -3,7 +3,7 @@
 import pytest
 
 from hclust.errors import InputError
-from tests.formats.reading import edges
+from tests.reading.text.reading import edges
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from hclust.reading.text.head import Coding
 from hclust.reading.text.layout import Layout
 from hclust.reading.text.lines import Position
 from hclust.reading.text.rows import table_reading
-from tests.formats.dialects import write_graph
-from tests.formats.reading import edges, problems, read_files
-from tests.workflows.reading.rows import rows_in
+from tests.reading.rows import rows_in
+from tests.reading.text.dialects import write_graph
+from tests.reading.text.reading import edges, problems, read_files
 
 pytestmark = pytest.mark.core
 

@@ -6,7 +6,7 @@ import pytest
 
 from hclust.errors import InputError
 from hclust.options.reading import ReadOptions
-from tests.formats.reading import read_files
+from tests.reading.text.reading import read_files
 
 TEXT = "".join(f"{n} {n * n % 997}\n" for n in range(2000)).encode()
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 from hclust.errors import InputError
-from tests.workflows.reading.rows import rows_at
-from tests.workflows.reading.test_paths import write
+from tests.reading.rows import rows_at
+from tests.reading.test_paths import write
 
 
 def one(value, kind):

@@ -8,9 +8,9 @@ import pytest
 
 from hclust.errors import InputError
 from tests import jars
-from tests.commands import run_python
-from tests.workflows.reading.rows import rows_at
-from tests.workflows.reading.test_paths import write
+from tests.reading.rows import rows_at
+from tests.reading.test_paths import write
+from tests.running import run_python
 
 DELTA = "io.delta:delta-spark_4.1_2.13:4.1.0"
 ICEBERG = "org.apache.iceberg:iceberg-spark-runtime-4.1_2.13:1.12.0"
