@@ -67,7 +67,7 @@ def test_cluster_has_every_option_with_its_default():
         ("hclust.load('a', 'b')", "SparkSession"),
         ("hclust.paris('edges.csv')", "use hclust.cluster"),
         ("hclust.paris(edges, gamma=2)", "It takes: graph"),
-        ("hclust.paris(edges.set_axis(list('abc'), axis=1))", "Name the columns src, dst"),
+        ("hclust.paris(edges.set_axis(list('abc'), axis=1))", "with `src` and `dst`"),
         ("hclust.leiden(edges, gamma='high')", "`gamma` must be"),
         ("hclust.tree_order(edges, tree)", "`tree` must be a Tree"),
         ("tree.cut(k=3)", "It takes: tree, clusters"),
