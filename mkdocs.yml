@@ -16,6 +16,7 @@ plugins:
           paths: [.]
           options:
             docstring_options: {warn_missing_types: false}
+            force_inspection: true
             heading_level: 3
             inherited_members: true
             separate_signature: true
@@ -28,5 +29,5 @@ nav:
   - Getting started: [tutorial.md, install.md, glossary.md]
   - Recipes: [recipes/entity-resolution.md, recipes/users-and-items.md, recipes/rings.md, recipes/topics.md, recipes/graphrag.md]
   - Using hclust: [input.md, options.md, methods.md, using-the-tree.md, report.md, reordering.md, python.md]
-  - Running it: [runners.md, clusters.md, platforms.md, scheduled-runs.md, tuning.md]
+  - Running it: [runners.md, clusters.md, platforms.md, scheduled-runs.md, tuning.md, troubleshooting.md]
   - Reference: [reference.md, result-format.md, performance.md, how-it-works.md, contributing.md]

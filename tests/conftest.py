@@ -36,6 +36,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"spark", "webgraph"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+        if {"hadoop", "store"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.platform)
 
 
 @pytest.fixture(params=["local", pytest.param("spark", marks=pytest.mark.slow)])

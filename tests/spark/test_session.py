@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 PROBE = """
 import json, os, sys
 sys.path.insert(0, sys.argv[1])
-from hclust.cli.console import console
+from hclust.cli.main import console
 from hclust.cli.running import spark_for
 
 def look(batches):
