@@ -36,7 +36,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"spark", "webgraph"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-        if {"hadoop", "store"} & set(item.fixturenames):
+        if {"hdfs", "store"} & set(item.fixturenames):
             item.add_marker(pytest.mark.platform)
 
 
