@@ -45,7 +45,13 @@ PAIRS = (
     pairs.choosing,
     pairs.describing,
 )
-QUESTIONS = questions.review, questions.assigned, questions.assign_time, questions.query_time
+QUESTIONS = (
+    questions.review,
+    questions.decision_time,
+    questions.assigned,
+    questions.assign_time,
+    questions.query_time,
+)
 SUITES: dict[str, Callable[[Jobs], None]] = {
     **{own.__name__: own for own in (paris, quality, *ON_SPARK, *ON_EXECUTORS, *LOCAL, *LEIDEN)},
     **{own.__name__: own for own in (*LEIDEN_TIMES, *TRUTH, *PAIRS, *QUESTIONS)},

@@ -19,7 +19,6 @@ from benchmarks.metis import bisection_cost
 from benchmarks.one_machine import one_machine
 from benchmarks.scale import FOR_10M, FOR_100M
 from benchmarks.tables import header, row
-from hclust.engine.queries.kept_labels import keep_labels
 from hclust.kernels.arrays import Ints
 from tests import graphs
 
@@ -102,7 +101,9 @@ def leiden_without_communities(jobs: Jobs) -> None:
 
 
 def kept_share(before: Ints, after: Ints) -> float:
-    return float(np.mean(keep_labels(after, np.arange(len(before)), before) == before))
+    """Each old label goes to the cluster with most of its nodes, which keeps its largest."""
+    shared = pd.DataFrame({"old": before, "new": after}).value_counts().reset_index()
+    return float(shared.drop_duplicates("old").drop_duplicates("new")["count"].sum() / len(before))
 
 
 def warm(jobs: Jobs) -> None:

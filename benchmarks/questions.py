@@ -1,6 +1,7 @@
 """How right and how quick `describe`, `explain` and `assign` are."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,33 +9,79 @@ import pandas as pd
 import hclust
 from benchmarks.jobs import Jobs
 from benchmarks.measure import run_python
+from benchmarks.pairs import scored_pairs
 from benchmarks.scale import FOR_10M, FOR_100M
 from benchmarks.tables import header, row
-from benchmarks.truth import f1, labelled_graphs, matrix_of, records
+from benchmarks.truth import LABELLED, f1, labelled_graphs, matrix_of, records
 from hclust.kernels.arrays import Flags, Ints
 
 SIMILARITIES = {"places": 0.575, "people": 0.15}
-QUEUE = 200
 
 
-def review(_: Jobs) -> None:
-    """A merge is wrong if the commonest entities of its two sides differ."""
-    edges, truth = records("people")
-    tree = hclust.average(matrix_of(edges, len(truth)))
-    by_leaf = truth["entity"].to_numpy()[np.argsort(tree.leaves)]
+def answered(pairs: pd.DataFrame, entity: Ints, is_wrong: Flags | bool = False) -> pd.DataFrame:
+    """By the truth, as a simulated reviewer."""
+    is_same = (entity[pairs["id_l"]] == entity[pairs["id_r"]]) ^ is_wrong
+    return pairs[["id_l", "id_r"]].assign(decision=is_same)
 
-    def is_wrong(merge: int) -> bool:
-        sides = (own[merge - len(tree)] for own in tree.merges[:2])
-        left, right = (by_leaf[tree.first[own] :][: tree.size[own]] for own in sides)
-        return bool(np.bincount(left).argmax() != np.bincount(right).argmax())
 
-    header("Cut", f"Wrong among the {QUEUE} weakest", "Among all merges of the cut")
-    for rule in {}, {"similarity": SIMILARITIES["people"]}:
-        queue = tree.describe(**rule).clusters.nsmallest(QUEUE, "weakest_similarity")
-        labels, split = tree.cut(**rule)[np.argsort(tree.leaves)], tree.first[tree.merges.right]
-        made = len(tree) + np.flatnonzero(labels[split - 1] == labels[split])
-        shares = (np.mean(list(map(is_wrong, own))) for own in (queue["weakest_merge"], made))
-        row(rule or "`label`", *(f"{own:.1%}" for own in shares))
+def review(jobs: Jobs) -> None:
+    """Four queues of 50. Where answers are wrong or random, the mean of five seeds."""
+    rows: dict[str, list[str]] = {}
+    for edges, truth in map(records, LABELLED):
+        graph, entity = matrix_of(edges, len(truth)), truth["entity"].to_numpy()
+
+        def after_queues(
+            rng: Any, errors: float, graph: Any = graph, entity: Ints = entity
+        ) -> Ints:
+            answers: list[pd.DataFrame] = []
+            for _ in range(4):
+                queue = hclust.average(graph, decisions=answers).review(limit=50)
+                answers.append(answered(queue, entity, rng.random(len(queue)) < errors))
+            return hclust.average(graph, decisions=answers).cut()
+
+        def after_random(
+            rng: Any, graph: Any = graph, entity: Ints = entity, edges: Any = edges
+        ) -> Ints:
+            pairs = edges.sample(200, random_state=rng).rename(
+                columns={"src": "id_l", "dst": "id_r"}
+            )
+            return hclust.average(graph, decisions=answered(pairs, entity)).cut()
+
+        seeds = list(map(np.random.default_rng, range(5)))
+        cuts = {
+            "none": [hclust.average(graph).cut()],
+            "four queues of 50": [after_queues(seeds[0], 0)],
+            "the same, one in twenty wrong": [after_queues(rng, 0.05) for rng in seeds],
+            "200 random scored pairs": list(map(after_random, seeds)),
+        }
+        for name, labels in cuts.items():
+            rows.setdefault(name, []).append(f"{np.mean([f1(cut, truth) for cut in labels]):.3f}")
+    header("Answers", *LABELLED)
+    for name, scores in rows.items():
+        row(name, *scores)
+
+
+def decision_time(jobs: Jobs) -> None:
+    """The decisions answer the queue of 3M chained records. The million are scored pairs."""
+    edges, queue = scored_pairs(jobs, is_chained=True), jobs.work / "queue.parquet"
+    entity = pd.read_parquet(edges.parent / "truth.parquet").set_index("id")["entity"]
+    jobs.cluster("local", edges, "--method=average")
+    asked = hclust.review(jobs.out, limit=10_000, runner="local")[["id_l", "id_r"]]
+    many = pd.read_parquet(edges, columns=["src", "dst"])[: 10**6].set_axis(
+        ["id_l", "id_r"], axis=1
+    )
+    for pairs in asked, many:
+        is_same = entity[pairs["id_l"]].to_numpy() == entity[pairs["id_r"]].to_numpy()
+        pairs.assign(decision=is_same).to_parquet(jobs.work / f"{len(pairs)}.parquet")
+    cluster = partial(jobs.cluster, "local", edges, "--method=average")
+    jobs.compare(
+        {
+            "no decisions": cluster,
+            "a million": partial(cluster, "--decisions", jobs.work / "1000000.parquet"),
+            "10,000": partial(cluster, "--decisions", jobs.work / "10000.parquet"),
+            "`review`": partial(jobs.run, "local", "review", jobs.out, queue),
+        }
+    )
 
 
 def held_out(jobs: Jobs, edges: pd.DataFrame, nodes: int, **rule: float) -> tuple[Ints, Flags]:

@@ -8,7 +8,7 @@ from hclust.errors import InputError as InputError
 from hclust.errors import InputWarning as InputWarning
 
 if TYPE_CHECKING:
-    pass
+    from hclust.api import *  # noqa: F403
 
 __version__ = "0.4.0"
 

@@ -99,6 +99,13 @@ def freed_memory_kept() -> Iterator[None]:
         _keep(False)
 
 
+def spare_address_space() -> None:
+    """Under a limit on it, the threads that Arrow starts must not each reserve an arena."""
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL("libc.so.6").mallopt(*OPTIONS["M_ARENA_MAX"][:2])
+
+
 def _keep(keeps: bool) -> None:
     with suppress(OSError, AttributeError):
         libc = ctypes.CDLL("libc.so.6")

@@ -8,6 +8,8 @@ import pytest
 from hclust import __version__
 from tests.running import CHECKOUT, run
 
+pytestmark = pytest.mark.slow
+
 
 def succeed(*command, cwd, **changes):
     done = run(*command, cwd=cwd, **changes)

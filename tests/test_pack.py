@@ -23,7 +23,6 @@ import graphframes, hclust, networkx, tqdm
 for module in pkgutil.walk_packages(hclust.__path__, "hclust."):
     if not module.name.endswith("__main__"):
         importlib.import_module(module.name)
-assert hclust.toml.loads("seed = 1") == {"seed": 1}
 assert hclust.spectral(networkx.barbell_graph(4, 0)).cut(2).tolist() == [0] * 4 + [1] * 4
 print(json.dumps({package.name: package.version for package in metadata.distributions()}))
 """
@@ -103,6 +102,7 @@ def names_in(archive):
 
 
 @pytest.mark.slow
+@pytest.mark.platform
 def test_a_bare_install_packs_all_that_a_driver_imports(tmp_path):
     checkout, ignore = tmp_path / "checkout", shutil.ignore_patterns(".*", "__pycache__", "tests")
     shutil.copytree(CHECKOUT, checkout, symlinks=True, ignore=ignore)

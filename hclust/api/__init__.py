@@ -15,7 +15,15 @@ from hclust.api.methods import (
     spectral,
 )
 from hclust.api.orders import Factors, factorise, llp_order, tree_order
-from hclust.api.queries import Description, compare, describe, evaluate, explain, write_report
+from hclust.api.queries import (
+    Description,
+    compare,
+    describe,
+    evaluate,
+    explain,
+    review,
+    write_report,
+)
 from hclust.api.results import LocalResult, Result, assign, cluster, load, read_tree, reorder
 from hclust.api.tree import Tree
 from hclust.errors import InputError, InputWarning
@@ -50,6 +58,7 @@ __all__ = [
     "ravasz",
     "read_tree",
     "reorder",
+    "review",
     "spectral",
     "tree_order",
     "write_report",

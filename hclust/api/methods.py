@@ -1,19 +1,26 @@
 """Each method as a function of a graph in memory."""
 
 import pkgutil
+from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hclust.api.calls import taking
 from hclust.api.tree import Tree, as_tree
 from hclust.commands.backend import plan_of_query
+from hclust.kernels.marks import NO_MARKS, with_decided_heights
 from hclust.local.runner import LocalBackend
 from hclust.methods.finishes import by_average, by_paris, tags_of
 from hclust.methods.graph import Graph
 from hclust.methods.levels import ArrayHierarchy, ArrayLadder
+from hclust.methods.obeying import by_marks, until_obeyed
 from hclust.options.clustering import METHODS, ClusterOptions, require_within_limit
 from hclust.options.in_memory import (
+    Average,
     Hybrid,
     InMemory,
     Moving,
@@ -23,7 +30,11 @@ from hclust.options.in_memory import (
     Spectral,
     Voting,
 )
+from hclust.options.reading import ReadOptions
+from hclust.reading.columns.ids import id_as_text
+from hclust.reading.decisions import read_decisions, with_nodes
 from hclust.reading.graphs import read_graph
+from hclust.tree.decisions import ABSENT
 from hclust.tree.dendrogram import Dendrogram
 from hclust.tree.rules import floor_of, heaviest_edges
 
@@ -52,8 +63,8 @@ def paris(given: InMemory) -> Tree:
     )
 
 
-@taking(InMemory)
-def average(given: InMemory) -> Tree:
+@taking(Average)
+def average(given: Average) -> Tree:
     """Merge the two clusters whose pairs have the highest mean weight, until one is left.
 
     A pair without an edge weighs 0, and loops play no part. A merge's height is one over that
@@ -70,8 +81,29 @@ def average(given: InMemory) -> Tree:
     """
     graph = graph_of(given, are_scores=True)
     floor, sizes = floor_of(heaviest_edges(graph.adjacency)), np.ones(len(graph.ids))
-    forest = by_average(graph._replace(volume=sizes), tags_of(graph.ids), floor)
-    return as_tree(Dendrogram.from_forest(forest, graph.volume, graph.ids, floor=floor))
+    marks, tag, backend = NO_MARKS, tags_of(graph.ids), LocalBackend()
+    tables = cast(tuple[Any], given.decisions or ())
+    answers = read_decisions(
+        backend.reader, plan_of_query(backend), tables, given.part(ReadOptions)
+    )
+    if len(answers.ids):
+        texts = pa.array(map(id_as_text, graph.ids), pa.string())
+        decisions, node = with_nodes(
+            answers, lambda ids: np.asarray(pc.index_in(ids, texts).fill_null(ABSENT), np.int64)
+        )
+        marks = decisions.marks(node)
+    if len(marks.mark):
+        merging = partial(
+            by_marks, graph.with_long_indices().adjacency, sizes.astype(np.int64), tag, floor, marks
+        )
+        forest = with_decided_heights(until_obeyed(merging, decisions), marks, len(sizes))
+    else:
+        forest = by_average(graph._replace(volume=sizes), tag, floor)
+    tree = Dendrogram.from_forest(forest, graph.volume, graph.ids, floor=floor)
+    if len(answers.ids):
+        figures = decisions.figures(int(np.sum(tree.merges.height == 0)), floor)
+        tree = replace(tree, decisions=answers, decided=figures)
+    return as_tree(tree)
 
 
 @taking(Searching)

@@ -1,16 +1,20 @@
 """The functions that take a `Tree` and a stored result alike."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hclust.api.calls import backend_for, taking
 from hclust.commands import describe as describing
 from hclust.commands import evaluate as scoring
+from hclust.commands import review as reviewing
 from hclust.commands.backend import opened_tree
 from hclust.commands.describe import write_page
-from hclust.options.commands import Compare, Describe, Evaluate, Explain, Report
+from hclust.options.commands import Compare, Describe, Evaluate, Explain, Report, Review
 from hclust.reading.columns.ids import id_as_text
 from hclust.tree.dendrogram import Dendrogram
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Description(NamedTuple):
@@ -76,6 +80,21 @@ def compare(given: Compare) -> dict[str, Any]:
         against those in `b`, and the counts of nodes.
     """
     return scoring.compare(backend_for(given), given)
+
+
+@taking(Review)
+def review(given: Review) -> "pd.DataFrame":
+    """The pairs whose answers would mend most, as a pandas table and, given a path, as a file.
+
+    With its column `decision` filled in, the table serves as `decisions`.
+    """
+    pairs = reviewing.review(backend_for(given), given).table.to_pandas()
+    if isinstance(given.tree, Dendrogram):
+        node_of = _by_text(given.tree)
+        pairs = pairs.assign(
+            **{end: [node_of[text] for text in pairs[end]] for end in ("id_l", "id_r")}
+        )
+    return pairs.astype({"decision": object})
 
 
 @taking(Report)

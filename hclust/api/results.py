@@ -103,6 +103,7 @@ class StoredResult(ABC, Generic[Frame]):
     describe = queries.describe
     evaluate = queries.evaluate
     explain = queries.explain
+    review = queries.review
 
     def __init__(self, backend: Backend, path: PathLike) -> None:
         self.backend = backend

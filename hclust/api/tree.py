@@ -52,6 +52,7 @@ class Tree(Dendrogram):
     cut = cut
     describe = queries.describe
     explain = queries.explain
+    review = queries.review
 
     def __repr__(self) -> str:
         return f"Tree(nodes={len(self)}, components={self.components})"

@@ -27,6 +27,7 @@ from hclust.options.commands import (
     Report,
     WriteCut,
     WriteDescription,
+    WriteReview,
 )
 from hclust.options.declaring import (
     STRING,
@@ -60,6 +61,7 @@ COMMANDS: dict[str, type[Command]] = {
     "describe": WriteDescription,
     "explain": Explain,
     "assign": Assign,
+    "review": WriteReview,
     "evaluate": Evaluate,
     "compare": Compare,
     "report": Report,

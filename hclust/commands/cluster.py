@@ -5,7 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from functools import partial
 from importlib import metadata
+from itertools import chain
 from typing import Any
 
 from hclust import __version__
@@ -22,27 +24,41 @@ from hclust.commands.previous import (
     restored,
     succession,
 )
+from hclust.engine.levels.decided import nodes_of, with_marks
 from hclust.engine.levels.hierarchy import Progress
 from hclust.engine.pipeline import build_graph, build_tree
+from hclust.engine.queries.stored_tree import table_from_driver
 from hclust.errors import log, recorded_warnings
 from hclust.options.clustering import ClusterOptions
 from hclust.options.commands import Cluster
 from hclust.options.declaring import path_of
+from hclust.options.rules import NO_RULE
 from hclust.reading.checks.hubs import check_hubs
 from hclust.reading.checks.scored_pairs import with_choices
 from hclust.reading.clusterings import TableReader
+from hclust.reading.decisions import read_decisions, with_nodes
 from hclust.reading.edges import read_input
 from hclust.reading.rows import CheckedInput, Input
-from hclust.reading.trees import stored_tree
-from hclust.storage.manifests import CHANGES, RESULT, checksums_of, is_sealed, sealed
+from hclust.reading.trees import decisions_of, stored_tree
+from hclust.storage.manifests import (
+    FOR_DOWNSTREAM,
+    KEPT_DECISIONS,
+    RESULT,
+    checksums_of,
+    is_sealed,
+    sealed,
+)
 from hclust.storage.output import Output
 from hclust.storage.stored import FORMAT
 from hclust.storage.uri import shown
+from hclust.tree.decisions import Decisions
 
 
 def cluster(backend: Backend, given: Cluster) -> dict[str, Any] | None:
     """Only a dry run gives an answer."""
-    output = output_of(backend, given, RESULT, given.edges, given.nodes, given.rule.table)
+    output = output_of(
+        backend, given, RESULT, given.edges, given.nodes, given.rule.table, *given.decided
+    )
     # `id_column` is for the nodes and the keys.
     only_for_keys = given.nodes is None and given.rule.table is not None
     reading = replace(given.reading, id_column=None) if only_for_keys else given.reading
@@ -82,30 +98,47 @@ class ClusterRun:
         (rule,) = TableReader(backend.reader, self._plan, self._given.reading).with_keys(
             self._given.rules
         )
+        answers = self._answers()
         packed = self._read(graph)
         id_type, previous = "string" if packed.strings else "long", self._previous
         # Accepting a doubt changes no answer, and a retry is often run without it.
         reading = replace(graph.options, accept=(), strict=False).recorded()
         rows = packed.fingerprint, packed.rows, id_type, graph.edges.guess.weight
-        run = digest_of_run(rule, rows, asdict(self._options), reading)
+        self._sources["marks"] = digest_of_run(rule if rule.one_per else NO_RULE, answers.digest)
+        run = digest_of_run(rule, rows, asdict(self._options), reading, answers.digest)
         if previous:
             require_same_ids(previous, id_type)
             if repeats(run, self._earlier, self._output):
-                for name in self._earlier["files"].keys() - {CHANGES}:
+                for name in self._earlier["files"].keys() - FOR_DOWNSTREAM:
                     previous.table(name)
                 self._output.leave_as_it_is()
                 return self._earlier
         with self._timed("build"):
-            self._plan, are_scores = with_choices(self._plan, packed, self._earlier, rule)
+            self._plan, are_scores = with_choices(
+                self._plan, packed, self._earlier, rule, bool(len(answers.ids))
+            )
             progress = self._begin(packed, earlier)
             if not packed.dropped_hubs:
                 check_hubs(self._plan, progress.graph, progress.keying)
+            finding = partial(nodes_of, self._plan, progress.graph, progress.keying)
+            decisions, node = with_nodes(answers, finding)
+            has_keys = rule.one_per is not None and self._plan.options.definition.takes_scores
+            if progress is not earlier and (has_keys or len(decisions.one)):
+                progress = with_marks(self._plan, progress, decisions.marks(node), rule)
         with self._timed("cluster"):
             is_small = self._plan.is_small(packed.entries)
             tree = stored_tree(backend.reader, self._plan, previous, is_small) if previous else None
             figures, tables = build_tree(
-                self._plan, progress, self._remember, tree, rule, bool(self._given.previous)
+                self._plan,
+                progress,
+                self._remember,
+                tree,
+                rule,
+                bool(self._given.previous),
+                decisions,
             )
+        if len(answers.ids):
+            tables = chain(tables, [table_from_driver(KEPT_DECISIONS, answers.table)])
         written = []
         for table in tables:
             with self._timed(f"write {table.name}"):
@@ -132,7 +165,6 @@ class ClusterRun:
             "bad_rows": packed.bad_rows,
             **packed.dropped_hubs,
             **recorded_warnings(),
-            "id_type": id_type,
             "scores": are_scores,
             "input": {
                 "path": graph.name,
@@ -148,6 +180,15 @@ class ClusterRun:
         }
         self._output.commit(manifest := sealed(manifest))
         return manifest
+
+    def _answers(self) -> Decisions:
+        """Decisions hold on every later night, unless other tables are given."""
+        if self._given.decided or not self._previous:
+            reader, given = self._backend.reader, self._given
+            return read_decisions(reader, self._plan, given.decided, given.reading)
+        if len((answers := decisions_of(self._previous)).ids):
+            log.info("Obeying the %s of --previous", _counted(len(answers.one), "decision"))
+        return answers
 
     def _earlier_progress(self) -> Progress | None:
         if not (checkpoint := self._output.checkpoint):
@@ -234,6 +275,9 @@ def summary(manifest: dict[str, Any], output: str) -> str:
             if name.endswith(noun)
         )
         lines.append(f"  {noun:10}{', '.join(counts)}")
+    if decisions := manifest.get("decisions"):
+        counts = (f"{decisions[name]:,} {name}" for name in ("same", "different", "absent"))
+        lines.append(f"  decisions {', '.join(counts)}")
     lines += _of_input(manifest)
     return "\n".join(lines)
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pyarrow as pa
+
 from hclust.commands.backend import Backend, announce, commit, opened_tree, output_of
 from hclust.commands.previous import (
     check_new_labels,
@@ -12,16 +14,22 @@ from hclust.commands.previous import (
 )
 from hclust.engine.queries.cut import cut_by, cut_table
 from hclust.engine.queries.join import Listed
-from hclust.engine.queries.kept_labels import OldLabels, changes_table, keep_labels, old_labels
+from hclust.engine.queries.kept_labels import (
+    OldLabels,
+    changes_table,
+    keep_labels,
+    moves_table,
+    old_labels,
+)
 from hclust.engine.queries.labelling import Cut
-from hclust.engine.queries.stored_tree import StoredTree
+from hclust.engine.queries.stored_tree import StoredTree, table_from_driver
 from hclust.options.commands import Cutting, WriteCut
 from hclust.options.declaring import path_of
 from hclust.options.rules import CutRule
 from hclust.reading.checks.labels import as_integers
 from hclust.reading.clusterings import TableReader
 from hclust.reading.edges import how_read
-from hclust.storage.manifests import CHANGES, CUT
+from hclust.storage.manifests import CHANGES, CUT, KEPT_DECISIONS, MOVES
 
 
 def cut_of(backend: Backend, given: Cutting) -> tuple[StoredTree, Cut]:
@@ -49,6 +57,10 @@ def write_cut(backend: Backend, given: WriteCut) -> None:
             written = {"": cut_table(tree, cut)}
             if previous:
                 written[CHANGES] = changes_table(tree.plan.runner, tree.ranges, cut, earlier)
+                id_type = pa.string() if kept and kept.has_strings else tree.id_type
+                written[MOVES] = moves_table(tree, written[""], kept, id_type)
+            if len((decisions := tree.decisions()).ids):
+                written[KEPT_DECISIONS] = table_from_driver(KEPT_DECISIONS, decisions.table)
             figures = {"rule": rule.recorded, "nodes": tree.nodes, **cut.recorded}
             manifest = figures | succession(run, manifest) | {"reading": how_read(source)}
             commit(tree.plan, output, written, manifest)

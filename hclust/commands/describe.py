@@ -5,6 +5,7 @@ from typing import Any
 from hclust.commands.backend import Backend, announce, commit, opened_tree, output_of
 from hclust.engine.queries import describe as describing
 from hclust.engine.queries import explain as explaining
+from hclust.engine.queries.cut import cut_by
 from hclust.engine.queries.outline import Outline
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.errors import InputError
@@ -40,34 +41,49 @@ def write_description(backend: Backend, given: WriteDescription) -> None:
 def explain(backend: Backend, given: Explain) -> dict[str, Any]:
     tree, tables = opened_tree(backend, given)
     ids = [id_as_text(node) for node in (given.id, given.other) if node is not None]
-    return explaining.explain(tree, ids, tables.names(given.names, tree.id_type))
+    cut = cut_by(tree, *tables.with_keys(given.rules)) if given.rule.given else None
+    return explaining.explain(tree, ids, tables.names(given.names, tree.id_type), cut)
 
 
 def write_page(backend: Backend, given: Report) -> None:
     files, path, (tree, tables) = backend.files, str(given.path), opened_tree(backend, given)
-    target = files.locate(path, "the page")
-    try:
-        entry = files.entry(target)
-        is_other = entry and (
-            entry.is_folder
-            or (entry.size and MARK.encode() not in files.read_bytes(target, 0, 500))
-        )
-    except OSError as error:
-        raise unusable(path, "the page", error) from error
-    if is_other and tree.ids is None:
+    if not is_free_for_page(backend, path) and tree.ids is None:
         raise InputError(f"{shown(path)} exists and is not an hclust report. Choose another name.")
-    result, keys = (
+    result, keys, names = (
         source and path_to_print(backend, files.locate(source, "an input"))
-        for source in (path_of(getattr(given.tree, "path", given.tree)), given.rule.path)
+        for source in (
+            path_of(getattr(given.tree, "path", given.tree)),
+            given.rule.path,
+            path_of(given.names),
+        )
     )
     outline = Outline(tree, tables.names(given.names, tree.id_type))
-    page = render(outline, Commands(result, keys, given.id_column), *tables.with_keys(given.rules))
+    page = render(
+        outline,
+        Commands(result, keys, given.id_column, names, given.label_column),
+        *tables.with_keys(given.rules),
+    )
+    write_file(backend, path, page.encode())
+    announce(path, f"a page about {tree.nodes:,} nodes")
+
+
+def is_free_for_page(backend: Backend, path: str) -> bool:
+    """Whether nothing is there, or an earlier page of hclust's."""
+    files, target = backend.files, backend.files.locate(path, "the page")
+    try:
+        if not (entry := files.entry(target)) or entry.is_folder:
+            return not entry
+        return not entry.size or MARK.encode() in files.read_bytes(target, 0, 500)
+    except OSError as error:
+        raise unusable(path, "the page", error) from error
+
+
+def write_file(backend: Backend, path: str, content: bytes) -> None:
     confirm_reads()
     try:
-        files.replace_file(files.resolve(path, "the page"), page.encode())
+        backend.files.replace_file(backend.files.resolve(path, "the page"), content)
     except OSError as error:
         raise InputError(f"Cannot write {shown(path)}: {reason_of(error)}.") from None
-    announce(path, f"a page about {tree.nodes:,} nodes")
 
 
 def path_to_print(backend: Backend, path: Uri) -> str:

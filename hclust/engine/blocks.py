@@ -22,6 +22,7 @@ from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of
 from hclust.kernels.grouping import follow_deltas, rows_by_block
 from hclust.kernels.hashing import unscramble
 from hclust.kernels.heights import Groups
+from hclust.kernels.marks import Marks
 from hclust.methods.graph import Totals
 
 # Of a weight's 52 bits of fraction, votes see six. That leaves each superstep a third of the bytes
@@ -122,12 +123,14 @@ class BlockGraph:
         if self.on_driver:
             return self
         # The ids stay where they are: only the writing of the result needs them.
-        messages = runner.fetch(self.messages.only(*BLOCK, Groups))
+        messages = runner.fetch(self.messages.only(*BLOCK, Groups, Marks))
         return replace(self, messages=messages, on_driver=True)
 
     @contextmanager
     def pinned(self, runner: Runner) -> Iterator["BlockGraph"]:
-        with runner.pinned(self.messages.only(*BLOCK, Groups), self.partitioning) as messages:
+        with runner.pinned(
+            self.messages.only(*BLOCK, Groups, Marks), self.partitioning
+        ) as messages:
             yield replace(self, messages=messages)
 
 

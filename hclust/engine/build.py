@@ -50,6 +50,7 @@ from hclust.kernels.arrays import (
 from hclust.kernels.grouping import compress, rank, sort_order
 from hclust.kernels.hashing import salt_of
 from hclust.kernels.heights import Groups, summarised
+from hclust.kernels.marks import Marks
 from hclust.methods.graph import Objective, Totals, require_finite_volume
 from hclust.tree.rules import HeaviestEdges, floor_of, heaviest_edges, squared_shares
 
@@ -220,7 +221,7 @@ def _link_rows(partitioning: Partitioning, keying: Keying, weigh: Weighing, inbo
 
 
 def send_by_key(
-    partitioning: Partitioning, keying: Keying, record: Links | Supernodes | Groups
+    partitioning: Partitioning, keying: Keying, record: Links | Supernodes | Groups | Marks
 ) -> Outbox:
     return scatter(partitioning.block_of(keying.keys_of_numbers(record[0])), record)
 
@@ -279,7 +280,9 @@ def _name_rows(
     return keys, places_in(order)[places][source + np.repeat(starts, links)]
 
 
-@step(reads=[Supernodes, Links, Groups], writes=[*BLOCK, Groups], reports=[BlockReport])
+@step(
+    reads=[Supernodes, Links, Groups, Marks], writes=[*BLOCK, Groups, Marks], reports=[BlockReport]
+)
 def build_supergraph_block(
     partitioning: Partitioning, keying: Keying, objective: Objective, inbox: Inbox
 ) -> Outbox:
@@ -293,6 +296,9 @@ def build_supergraph_block(
     nodes = Nodes(volume, size, np.diff(graph.offsets))
     origins, homes = Origins(*places_before), partitioning.block_of(mirrors)
     yield from block_messages(inbox.address, nodes, origins, graph, homes, partitioning.blocks)
+    if Marks in inbox:
+        owner, mark = inbox.read(Marks)
+        yield inbox.address, Marks(np.searchsorted(keys, keying.keys_of_numbers(owner)), mark)
     if Groups in inbox:
         groups = inbox.read(Groups)
         rows = np.searchsorted(keys, keying.keys_of_numbers(groups.owner))

@@ -1,5 +1,6 @@
 """From packed input rows to the tables and figures of a result."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,10 +16,11 @@ from hclust.engine.build import (
     choose_partitioning,
     same_both_ways,
 )
-from hclust.engine.finish.number import Places, finish_on_driver, number_leaves
+from hclust.engine.finish.number import Places, Top, finish_on_driver, number_leaves
 from hclust.engine.finish.rank import rank_merges
 from hclust.engine.finish.result_tables import BuiltTree
 from hclust.engine.ids import Texts
+from hclust.engine.levels.decided import with_pairs_together
 from hclust.engine.levels.hierarchy import BlockHierarchy, Progress, add_levels
 from hclust.engine.levels.leiden import LeidenHierarchy
 from hclust.engine.levels.safe import SafeHierarchy, guarantee
@@ -27,15 +29,24 @@ from hclust.engine.messages import Inbox, Outbox, require_whole, scatter, step, 
 from hclust.engine.plan import SMALL_ENTRIES, Plan
 from hclust.engine.queries.cut import cut_by
 from hclust.engine.queries.join import Matched, Unmatched, send_counts
-from hclust.engine.queries.kept_labels import OldLabels, changes_table, keep_labels
+from hclust.engine.queries.kept_labels import (
+    OldLabels,
+    changes_table,
+    keep_labels,
+    labels_side,
+    moves_table,
+)
 from hclust.engine.queries.labelling import Cut
 from hclust.engine.queries.merges import modularity_of
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.engine.runner import LeafRanges, Partitioning, ResultTable
 from hclust.errors import InputError, flag, log
+from hclust.kernels.arrays import Ints
 from hclust.methods.leiden_moves import NEW
+from hclust.methods.obeying import until_obeyed
 from hclust.options.clustering import Finding, require_within_limit
 from hclust.options.rules import NO_RULE, CutRule
+from hclust.tree.decisions import NO_DECISIONS, Decisions
 
 HIERARCHIES = {Finding.VOTE: BlockHierarchy, Finding.SEARCH: LeidenHierarchy}
 
@@ -70,23 +81,34 @@ def build_tree(
     previous: StoredTree | None = None,
     rule: CutRule = NO_RULE,
     lists_changes: bool = False,
+    decisions: Decisions = NO_DECISIONS,
 ) -> tuple[dict[str, Any], Iterator[ResultTable]]:
-    """The manifest's figures, and the tables to write. `remember` is called between levels."""
+    """The manifest's figures, and the tables to write. `remember` is called between levels.
+
+    The graph has the marks of the `decisions` already.
+    """
     if not plan.can_finish(progress.graph) or 2 * progress.graph.edges > SMALL_ENTRIES:
         remember(progress)
     warm = previous and warm_start(plan, progress.graph, progress.keying, previous)
     method = plan.options.definition
-    if method.by_size and not progress.exact_above:
-        safe = SafeHierarchy(plan, progress, rule.least_similarity)
-        progress = add_levels(safe, progress, remember)._replace(exact_above=safe.exact_above)
-    if level := method.level:
-        start = warm if warm and warm.has_cuts else None
-        progress = add_levels(HIERARCHIES[level](plan, progress, start), progress, remember)
+
+    def climb(progress: Progress, first: Ints) -> tuple[Progress, Top, float]:
+        if decisions.is_same.any() and not progress.levels:
+            progress = with_pairs_together(plan, progress, first)
+        if method.by_size and not progress.exact_above:
+            down_to = min(progress.graph.floor, rule.least_similarity or math.inf)
+            safe = SafeHierarchy(plan, progress, down_to)
+            progress = add_levels(safe, progress, remember)._replace(exact_above=safe.exact_above)
+        if level := method.level:
+            start = warm if warm and warm.has_cuts else None
+            progress = add_levels(HIERARCHIES[level](plan, progress, start), progress, remember)
+        started = time.monotonic()
+        return progress, finish_on_driver(plan, progress.graphs[-1], first), started
+
+    progress, top, started = until_obeyed(partial(climb, progress), decisions)
     (graph, keying, levels, *_), graphs = progress, progress.graphs
     if not any(level.figures["steps"] for level in levels):
         plan.options.warn_of_no_steps()
-    started = time.monotonic()
-    top = finish_on_driver(plan, graphs[-1])
     is_paris = "scale" in method.takes
     log.info(
         "%s on the driver: %s nodes, %s edges, %.1f s",
@@ -105,6 +127,12 @@ def build_tree(
         "mass": "size" if plan.options.definition.by_size else "volume",
         **({"floor": graph.floor} if method.by_size else {}),
         **(guarantee(progress) if method.takes_scores else {}),
+        **(
+            {"decisions": decisions.figures(ranking.decided, graph.floor)}
+            if len(decisions.ids)
+            else {}
+        ),
+        "id_type": "string" if keying.strings else "long",
         "rule": rule.recorded,
         "heaviest_edge": graph.heaviest_edge,
         "total_volume": graph.total_volume,
@@ -115,7 +143,11 @@ def build_tree(
     cut, earlier = own_cut(tree, rule), None
     if warm:
         cut, earlier = with_earlier_labels(tree, cut, warm)
-    changes = [changes_table(plan.runner, tree.ranges, cut, earlier)] if lists_changes else []
+    changes = []
+    if lists_changes:
+        before = labels_side(previous) if previous else None
+        changes.append(changes_table(plan.runner, tree.ranges, cut, earlier))
+        changes.append(moves_table(tree, tree.node_table(cut), before, tree.id_type))
     return figures | cut.recorded, chain(tree.tables(cut), changes)
 
 

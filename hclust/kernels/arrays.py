@@ -31,6 +31,13 @@ def rows_of(offsets: Ints) -> Ints:
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
+def runs_at(offsets: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """The positions in the chosen runs, end to end; and first, which choice each comes from."""
+    starts = offsets_of(np.diff(offsets)[chosen])
+    choice = rows_of(starts)
+    return choice, (offsets[chosen] - starts[:-1])[choice] + np.arange(len(choice))
+
+
 def sum_by(groups: Ints, values: Ints | Floats, count: int) -> Floats:
     """The total of each group, added in the order given."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)

@@ -11,7 +11,7 @@ from hclust.kernels.jit import helper, inlined
 from hclust.kernels.pool import Pool, find, reserve
 
 Links = dict[int, tuple[float, float]]
-NO_LINK = (0.0, -1.0)
+NO_LINK = (0.0, -float("inf"))
 
 
 @inlined
@@ -37,7 +37,7 @@ def demote(pool: Pool, links: Links, hub: int) -> None:
     for entry in range(hub_list.start, hub_list.start + hub_list.length):
         other = find(pool.nodes, pool.neighbours[entry])
         weight, _ = links.pop(pair(hub, other), NO_LINK)
-        if weight > 0:
+        if weight != 0:
             pool.neighbours[end], pool.values[end] = other, weight
             end += 1
     hub_list.length = end - hub_list.start
@@ -86,7 +86,7 @@ def redirect(pool: Pool, links: Links, is_hub: Flags, gone: int, kept: int) -> N
         hub = find(pool.nodes, pool.neighbours[entry])
         if is_hub[hub] and hub != kept:
             weight, key = links.pop(pair(hub, gone), NO_LINK)
-            if weight > 0:
+            if weight != 0:
                 kept_weight, kept_key = links.get(pair(hub, kept), NO_LINK)
                 links[pair(hub, kept)] = weight + kept_weight, max(key, kept_key)
 

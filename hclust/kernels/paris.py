@@ -8,9 +8,28 @@ import numpy as np
 from hclust.kernels.ahead import wait_for_paris
 from hclust.kernels.arrays import Adjacency, Flags, Floats
 from hclust.kernels.forest import Forest
-from hclust.kernels.hubs import NO_LINK, Links, absorb, demote, nearest_to_hub, promote, redirect
+from hclust.kernels.hubs import (
+    NO_LINK,
+    Links,
+    absorb,
+    demote,
+    nearest_to_hub,
+    pair,
+    promote,
+    redirect,
+)
 from hclust.kernels.intrinsics import borrowed, prefetch
-from hclust.kernels.jit import inlined, kernel
+from hclust.kernels.jit import helper, inlined, kernel
+from hclust.kernels.marks import (
+    NO_MARKS,
+    Holdings,
+    Index,
+    Marks,
+    clashes,
+    holdings_of,
+    indexed,
+    unite,
+)
 from hclust.kernels.pool import Pool, append_list, new_pool, scan
 from hclust.kernels.ties import (
     EXACT_BITS,
@@ -24,6 +43,8 @@ from hclust.kernels.ties import (
 
 LARGEST_DISTANCE = float(np.finfo(np.float64).max)
 NO_TIES = Ties()
+# It absorbs any weight that is added to it, so it survives merges.
+BARRED = -np.inf
 
 
 def paris_forest(
@@ -33,18 +54,21 @@ def paris_forest(
     hub_length: int = 128,
     hub_scans: int = 24,
     ties: Ties = NO_TIES,
+    marks: Marks = NO_MARKS,
 ) -> Forest:
     """One tree for each component of the graph, or in a task the merges that are safe there.
 
     The volumes are the caller's, so the graph may be a part or a contraction of a larger one.
     A list of over `hub_length` entries becomes a heap after about `hub_scans` scans: by then
-    scanning has cost what the heap will.
+    scanning has cost what the heap will. Clusters whose `marks` clash are never merged, and nor are
+    those that a weight of BARRED joins.
     """
     wait_for_paris()
     most, pool = max(len(ties.top if len(ties.top) else volume) - 1, 0), new_pool(graph, volume)
     forest = Forest(np.empty(most, np.int64), np.empty(most, np.int64), *np.empty((2, most)))
     ties = ties._replace(tag=ties.tag.copy())
-    count = _run_chains(pool, float(total_volume), hub_length, hub_scans, ties, forest)
+    held = holdings_of(marks, len(volume))
+    count = _run_chains(pool, float(total_volume), hub_length, hub_scans, ties, held, forest)
     return Forest(*(column[:count] for column in forest))  # type: ignore[arg-type]
 
 
@@ -57,10 +81,17 @@ def distance(volume: float, other_volume: float, weight: float, total_volume: fl
 
 @kernel
 def _run_chains(
-    pool: Pool, total_volume: float, hub_length: int, hub_scans: int, ties: Ties, forest: Forest
+    pool: Pool,
+    total_volume: float,
+    hub_length: int,
+    hub_scans: int,
+    ties: Ties,
+    held: Holdings,
+    forest: Forest,
 ) -> int:
     pool, tag, is_task = borrowed(pool), borrowed(ties.tag), len(ties.top) > 0
     nodes, lists, n = pool.nodes, pool.lists, len(ties.top) or len(pool.nodes)
+    index, has_marks = indexed(held), len(held.mark) > 0
     links, is_exact = {-1: NO_LINK}, ties.bits == EXACT_BITS
     is_hub, on_chain = np.zeros(len(nodes), np.bool_), np.zeros(len(nodes), np.bool_)
     # Each link of the chain: a cluster, and its weight and distance to the one before.
@@ -76,7 +107,7 @@ def _run_chains(
         this_pass, waiting, passes = waiting, 0, passes + 1
         for turn in range(this_pass):
             start = starts[turn]
-            if lists[start].length == 0 or (is_task and waits[start] == FOR_GOOD):
+            if lists[start].length == 0 or (len(tag) and waits[start] == FOR_GOOD):
                 continue
             starts[waiting] = start
             waiting += 1
@@ -96,6 +127,11 @@ def _run_chains(
                     break
 
                 if len(tag):
+                    if weight == BARRED:
+                        waits[cluster] = FOR_GOOD
+                        continue
+                    if has_marks and _bars(pool, links, held, index, cluster, nearest, is_hub):
+                        continue
                     size, is_heap = nodes[cluster].volume, is_hub[cluster]
                     similarity = weight / (size * nodes[nearest].volume)
                     is_ordered = not is_heap or (similarity >= ties.floor and size <= LARGEST_HUB)
@@ -107,6 +143,8 @@ def _run_chains(
                         nearest, weight = (nearest, weight) if tie < 0 else (tie, its_weight)
                         # Else a hub would read them again for each that merges elsewhere.
                         waits[cluster] = passes if read > MANY_TIES else 0
+                        if has_marks and _bars(pool, links, held, index, cluster, nearest, is_hub):
+                            continue
                     is_low = is_task and similarity < ties.floor
                     if is_low or (waits[nearest] >= passes and not on_chain[nearest]):
                         waits[cluster] = FOR_GOOD if is_low else waits[nearest]
@@ -138,10 +176,30 @@ def _run_chains(
                 cluster_of_root[kept] = n + merges
                 if len(tag):
                     tag[kept], waits[kept] = tag[other] + tag[cluster], 0
+                if has_marks:
+                    unite(held, index, kept, other + cluster - kept)
                 on_chain[cluster] = on_chain[other] = False
                 merges += 1
                 top -= 2
     return merges
+
+
+@helper
+def _bars(
+    pool: Pool, links: Links, held: Holdings, index: Index, cluster: int, other: int, is_hub: Flags
+) -> bool:
+    """Whether the two clash. If so, the cluster's link to the other is barred."""
+    if not clashes(held, index, cluster, other):
+        return False
+    if is_hub[cluster]:
+        links[pair(cluster, other)] = BARRED, links[pair(cluster, other)][1]
+        return True
+    # The list has just been scanned, and one pass spares a scan for each of its clashes.
+    start = pool.lists[cluster].start
+    for entry in range(start, start + pool.lists[cluster].length):
+        if clashes(held, index, cluster, np.int64(pool.neighbours[entry])):  # type: ignore[arg-type]
+            pool.values[entry] = BARRED
+    return True
 
 
 @inlined

@@ -48,11 +48,12 @@ class Joins(NamedTuple):
 
 
 @kernel
-def choose(joins: Joins, subtrees: Subtrees, least: int, nodes: int) -> Ints:
+def choose(joins: Joins, subtrees: Subtrees, least: int, nodes: int, decided: float) -> Ints:
     """For each merge, which of itself, its left and its right child is made, or NOTHING.
 
     A made cluster counts only if none above it is made. Those under `least` nodes are made where
-    they are allowed, and the others where they are also stable.
+    they are allowed, and the others where they are also stable. In a tree with decisions, a merge
+    at the height 0 is always allowed, and counts as one of the similarity `decided`.
     """
     made = np.full((3, len(joins.cluster)), NOTHING)
     for at, cluster in enumerate(joins.cluster):
@@ -64,13 +65,15 @@ def choose(joins: Joins, subtrees: Subtrees, least: int, nodes: int) -> Ints:
         next_twin = min(subtrees.next_twin[left], subtrees.next_twin[right])
         is_allowed = joins.is_allowed[at] and next_twin >= joins.end[at]
         density = 1 / max(joins.height[at], LOWEST_HEIGHT) if is_allowed else 0.0
+        if decided and joins.height[at] == 0:
+            is_allowed, density = True, decided
         left_size, right_size = joins.split[at] - joins.first[at], joins.end[at] - joins.split[at]
         bears_candidates = min(left_size, right_size) >= least or not is_allowed
         excess = chosen = 0.0
         for side, child, its_size in ((1, left, left_size), (2, right, right_size)):
             if its_size < least:
                 continue
-            gained = subtrees.excess[child] + its_size * (subtrees.density[child] - density)
+            gained = subtrees.excess[child] + its_size * max(subtrees.density[child] - density, 0)
             chosen += subtrees.chosen[child]
             if not bears_candidates:
                 excess = gained

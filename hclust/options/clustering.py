@@ -23,7 +23,8 @@ from hclust.options.declaring import (
 )
 
 # The choices of `auto`.
-FOR_SCORED_PAIRS, FOR_GRAPHS = "average", "hybrid"
+FOR_SCORED_PAIRS: MethodName = "average"
+FOR_GRAPHS: MethodName = "hybrid"
 
 MOST_NODES = {"ravasz": 20_000, "spectral": 20_000}
 MOST_EDGES = {"faststep": 10_000_000, "greedy-modularity": 10_000_000}
@@ -117,6 +118,13 @@ def require_within_limit(method: str, nodes: int, edges: int) -> None:
         f"{method} has a limit of {limit}; this graph has {nodes:,} nodes and {edges:,} edges. "
         f"Take a part of it, or {_SCALES}"
     )
+
+
+def require_average(method: str) -> None:
+    if method != FOR_SCORED_PAIRS:
+        raise InputError(
+            f"Method {method} cannot obey {flag('decisions')}. Give {flag('method', 'average')}."
+        )
 
 
 def bytes_beyond_paris(method: str, nodes: int, edges: int) -> int:

@@ -1,14 +1,15 @@
 """What each command takes. Its docstring is its help, and `does` names its function."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, get_args
 
 from hclust.errors import InputError, flag
-from hclust.options.clustering import Budgets, ClusterOptions
+from hclust.options.clustering import AUTO, Budgets, ClusterOptions, require_average
 from hclust.options.declaring import (
     SOURCE,
+    SOURCES,
     STORED,
     WRITTEN,
     AnyResult,
@@ -21,6 +22,7 @@ from hclust.options.declaring import (
     PathLike,
     RunnerName,
     Table,
+    Tables,
     argument,
     like,
     one_of,
@@ -75,13 +77,18 @@ class Command(Options):
         return self.rules[0]
 
     @property
+    def decided(self) -> Sequence[Any]:
+        """The tables of decisions."""
+        return getattr(self, "decisions", None) or ()
+
+    @property
     def needs(self) -> Needs:
         def of(*kinds: Kind) -> list[Any]:
             names = (name for name, declared in self.declared().items() if declared.kind in kinds)
             return [getattr(self, name) for name in names if name != "one_per"]
 
         graphframes = getattr(self, "propagation", None) == "graphframes"
-        inputs = [*of(SOURCE, STORED), self.rule.table]
+        inputs = [*of(SOURCE, STORED), self.rule.table, *self.decided]
         return Needs(inputs, of(WRITTEN), self.reading.format, graphframes)
 
 
@@ -113,7 +120,10 @@ class OnGraph(Writing, Budgets, EdgeOptions, _Input):
 
 @dataclass(frozen=True)
 class OnTree(Command, LabelOptions):
-    tree: AnyTree = argument(SOURCE, "RESULT", "a stored result; in Python also a Tree")
+    # Type checkers must see that it has no default, or it could not be a method's `self`.
+    tree: AnyTree = field(
+        metadata=argument(SOURCE, "RESULT", "a stored result, or a Tree").metadata
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +136,7 @@ class Cluster(OnGraph, CutOptions[int, float], ClusterOptions):
       --src, --dst, --weight   name the columns, if their names do not tell
       --similarity S           for scored pairs: join records that score S or more on average
       --nodes PATH             add the records that are in no pair
+      --decisions TABLE        obey a reviewer's answers to `hclust review`
       --previous OUTPUT        keep the last run's labels
       --overwrite              replace the last run's result
       --method NAME            choose how the tree is built:
@@ -146,11 +157,18 @@ class Cluster(OnGraph, CutOptions[int, float], ClusterOptions):
     previous: "AnyResult | None" = option(
         STORED, "RESULT", "keep this result's labels and method, and start from it; may be OUTPUT"
     )
+    decisions: "Tables | None" = option(
+        SOURCES,
+        "TABLE",
+        f"pairs that are the same or different; by default, those of {flag('previous')}",
+    )
     resume: bool = switch("go on from a failed run's last level, if there is one")
 
     def check(self) -> None:
         super().check()
         self.rule.require_method(self)
+        if self.decided and self.method != AUTO:
+            require_average(self.method)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,6 +229,7 @@ class Assign(OnGraph, _OldCut):
         "take only a cluster whose members weigh this much or more to the node on average",
     )
     duplicates: DuplicateRule | None = like(ClusterOptions, "duplicates")
+    decisions: "Tables | None" = option(SOURCES, "TABLE", "decisions, beside those that CUT has")
 
 
 @dataclass(frozen=True)
@@ -264,10 +283,10 @@ class WriteDescription(Writing, Describe):
 
 
 @dataclass(frozen=True)
-class Explain(OnTree):
+class Explain(CutOptions[int, float], OnTree):
     """Print as JSON the clusters above a node, or the merge that joins two nodes.
 
-    If an id starts with a dash, put -- before the ids.
+    If an id starts with a dash, put -- before the ids. The rules of a cut choose `label`.
     """
 
     does = "describe.explain"
@@ -280,7 +299,7 @@ class Explain(OnTree):
     @property
     def needs(self) -> Needs:
         """The result is only passed through, so where it lies matters, and its size does not."""
-        return Needs([self.names], [path_of(self.tree)])
+        return Needs([self.names, self.rule.table], [path_of(self.tree)])
 
 
 @dataclass(frozen=True)
@@ -320,6 +339,35 @@ class Report(CutOptions[int, float], OnTree):
 
     path: PathLike = argument(WRITTEN, "FILE.html", "the page; it replaces an earlier one")
     names: "PathLike | Table | Labels | None" = like(Describe, "names")
+
+
+@dataclass(frozen=True)
+class Review(CutOptions[int, float], OnTree):
+    """Write the pairs whose answers would mend most: doubtful merges, and near misses.
+
+    Fill in the column 'decision' with same or different, and give the file to cluster --decisions.
+    """
+
+    does = "review.review"
+    path: PathLike | None = argument(WRITTEN, "FILE", "a .csv, a .parquet or an .html page", None)
+    _: KW_ONLY
+    limit: int = option(whole(1), "N", "how many pairs", 100)
+    records: "PathLike | Table | None" = option(
+        SOURCE, "TABLE", "the records, to show their fields"
+    )
+    overwrite: bool = switch("replace FILE even if it holds answers")
+
+    def check(self) -> None:
+        super().check()
+        if self.path and not str(self.path).lower().endswith((".csv", ".parquet", ".html")):
+            raise InputError("The file's name must end in .csv, .parquet or .html.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteReview(Review):
+    __doc__ = Review.__doc__
+    does = "review.write_review"
+    path: PathLike = argument(WRITTEN, "FILE", Review.declared()["path"].help)
 
 
 @dataclass(frozen=True, kw_only=True)

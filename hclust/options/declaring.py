@@ -39,6 +39,7 @@ Labels: TypeAlias = "Iterable[object] | Mapping[Hashable, object] | pandas.Serie
 """A label for each node in turn, a mapping from ids to labels, or the ids of each community."""
 Keys: TypeAlias = "PathLike | Table | Labels"
 """A table of ids and keys, a mapping from ids to keys, or the word `prefix`."""
+Tables: TypeAlias = "PathLike | Table | Sequence[PathLike | Table]"
 Session: TypeAlias = "pyspark.sql.SparkSession"
 
 Codes: TypeAlias = str | Sequence[str]
@@ -263,4 +264,10 @@ WRITTEN = PATH._replace(wanted="a path to write")
 SOURCE = Kind("a path", lambda value: value if path_of(value) is None else _path(value), _path)
 STORED = Kind(
     "a stored result or its path", lambda value: _path(getattr(value, "path", value)), _path
+)
+SOURCES = Kind(
+    "a path or a table, or a list of them",
+    lambda value: tuple(map(SOURCE.plain, value if isinstance(value, list | tuple) else [value])),
+    _path,
+    {"action": "append"},
 )

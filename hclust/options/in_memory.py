@@ -6,12 +6,14 @@ from typing import get_args
 from hclust.options.clustering import DEFAULT_LINKAGE, ClusterOptions
 from hclust.options.commands import OnGraph
 from hclust.options.declaring import (
+    SOURCES,
     AnyTree,
     GraphLike,
     Kind,
     Linkage,
     Options,
     Table,
+    Tables,
     VoteName,
     argument,
     like,
@@ -36,6 +38,11 @@ class InMemory(EdgeOptions):
     )
     _: KW_ONLY
     nodes: "Table | None" = like(OnGraph, "nodes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Average(InMemory):
+    decisions: "Tables | None" = option(SOURCES, "", "pairs of ids that are the same or different")
 
 
 @dataclass(frozen=True, kw_only=True)

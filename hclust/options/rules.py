@@ -1,8 +1,10 @@
 """The rules for cutting a tree."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import product
+from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from hclust.errors import InputError, flag, notify
@@ -47,6 +49,7 @@ class Shape(NamedTuple):
     by_size: bool
     floor: float | None = 0.0
     exact_above: float = 0.0
+    decisions: Mapping[str, Any] = MappingProxyType({})
 
     @classmethod
     def of(cls, manifest: dict[str, Any]) -> "Shape":
@@ -54,7 +57,9 @@ class Shape(NamedTuple):
         has_default = _LIMITS.issuperset(manifest.get("rule") or ())
         counts = manifest["nodes"], manifest["components"], len(manifest["levels"])
         floor = manifest.get("floor", 0.0) if has_default else None
-        return cls(*counts, by_size, floor, manifest.get("exact_above", 0.0))
+        return cls(
+            *counts, by_size, floor, manifest.get("exact_above", 0.0), manifest.get("decisions", {})
+        )
 
     @property
     def stable_cut(self) -> "CutRule":
@@ -107,6 +112,9 @@ class CutOptions(Options, Generic[Whole, Number]):
 class CutRule(CutOptions[int, float]):
     """With no rule, the cut is the tree's own. A table of keys is as given, or has been read."""
 
+    decided: float = 0.0
+    """On a tree with decisions: the similarity that its merges at the height 0 count as."""
+
     def check(self) -> None:
         names = [flag(name) for name in self.given if name != "key_column"]
         if clash(set(self.given)):
@@ -133,7 +141,7 @@ class CutRule(CutOptions[int, float]):
 
     @property
     def given(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {name: getattr(self, name) for name in self.declared()}
         return {name: value for name, value in values.items() if value is not None}
 
     @property
@@ -189,6 +197,8 @@ class CutRule(CutOptions[int, float]):
     def require_fit(self, shape: Shape) -> None:
         """Refuse what the tree cannot serve, and say what suits it badly."""
         self.require_heights(shape.by_size)
+        if shape.decisions:
+            self._require_obeying(shape)
         if self.clusters is not None:
             require_within("clusters", self.clusters, shape.nodes, "nodes")
         if self.level is not None:
@@ -214,13 +224,28 @@ class CutRule(CutOptions[int, float]):
                 f"components, where a gap is mostly chance. Cut with {fitting}."
             )
 
+    def _require_obeying(self, shape: Shape) -> None:
+        if self.level is not None and (shape.decisions["merges"] or shape.decisions["different"]):
+            raise InputError(
+                f"The levels of this tree do not obey its decisions. Cut with {flag('similarity')} "
+                f"in place of {flag('level')}."
+            )
+        fewest = shape.components if shape.decisions["different"] else 1
+        most = shape.nodes - shape.decisions["merges"]
+        if self.clusters is not None and not (self.min_size or fewest <= self.clusters <= most):
+            raise InputError(
+                f"A cut into {self.clusters:,} clusters cannot obey this tree's decisions. Give "
+                f"{flag('clusters')} from {fewest:,} to {most:,}."
+            )
+
     def makes(self, nodes: int, cluster: Any, height: Any, size: Any) -> Any:
         """Which merges are allowed by the rules that need only a merge's own row."""
         if self.clusters is not None:
             return cluster < 2 * nodes - int(self.clusters)
         highest = 1 / float(self.resolution) if self.resolution else math.inf
         highest = min(highest, ROUNDING / float(self.similarity) if self.similarity else math.inf)
-        return (height <= highest) & (height < math.inf) & (size <= int(self.max_size or nodes))
+        is_small = (size <= int(self.max_size or nodes)) | ((height == 0) & (self.decided > 0))
+        return (height <= highest) & (height < math.inf) & is_small
 
 
 NO_RULE = CutRule()

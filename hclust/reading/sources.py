@@ -67,7 +67,7 @@ def read_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
 def _plain_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
     if (path := path_of(source)) is None:
         return rows_of_table(table_of_frame(reader, source, options), options)
-    if other := _other_source(reader, path, options):
+    if other := other_source(reader, path, options):
         return rows_of_table(reader.source_table(other, path), options)
     listing = list_files(reader.files, path)
     if count := listing.uncommitted:
@@ -76,13 +76,13 @@ def _plain_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
         Notice("uncommitted-files", sign, way_out, listing.name, count).speak()
     # Neo4j keeps the names of the columns in a file of their own, which must be read first.
     entries = sorted(listing.entries, key=lambda entry: "header" not in entry.name.lower())
-    starts, content = _starts(reader.files, entries), None
+    starts, content = starts_of(reader.files, entries), None
     if (first := next(starts, None)) is None:
         return _NO_ROWS
     if len(entries) == 1 and first.needs_unpacking:
         name, content = _read_whole(reader, entries[0], MOST_BYTES)
         first = Start(name, content[:HEAD_BYTES], len(content) <= HEAD_BYTES)
-    kind = _detect(first, options)
+    kind = detect_format(first, options)
 
     def scan(reading: LineReading, positions: Sequence[int] = (0,)) -> Scan:
         if content is None:
@@ -132,9 +132,9 @@ def _plain_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
 
 def first_head(reader: Reader, path: str, options: ReadOptions) -> Head | None:
     """The first lines at a path, if it holds plain text that tasks can read."""
-    if _other_source(reader, path, options):
+    if other_source(reader, path, options):
         return None
-    first = next(_starts(reader.files, list_files(reader.files, path).entries[:1]), None)
+    first = next(starts_of(reader.files, list_files(reader.files, path).entries[:1]), None)
     if (
         not first
         or first.needs_unpacking
@@ -146,7 +146,7 @@ def first_head(reader: Reader, path: str, options: ReadOptions) -> Head | None:
     return None if head.lines[:1] and head.lines[0].startswith(('{"', '[{"')) else head
 
 
-def _other_source(reader: Reader, path: str, options: ReadOptions) -> str | None:
+def other_source(reader: Reader, path: str, options: ReadOptions) -> str | None:
     """The Spark source for what is more than a set of files."""
     if options.format is not None:
         return None if options.format in OUR_FORMATS else options.format
@@ -156,7 +156,7 @@ def _other_source(reader: Reader, path: str, options: ReadOptions) -> str | None
     return table_format(reader.files, place)
 
 
-def _detect(start: Start, options: ReadOptions) -> str:
+def detect_format(start: Start, options: ReadOptions) -> str:
     name, content, _ = start
     # XML and JSON may be all on one line, longer than any line of a table.
     if options.format in (None, "json") and is_json_document(content):
@@ -185,7 +185,7 @@ def _require_graph(name: str, kind: str, options: ReadOptions) -> None:
         )
 
 
-def _starts(files: Files, entries: list[Entry]) -> Iterator[Start]:
+def starts_of(files: Files, entries: list[Entry]) -> Iterator[Start]:
     """Few are held at a time."""
 
     def fetch(entry: Entry) -> Start:

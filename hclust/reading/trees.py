@@ -1,6 +1,8 @@
 """A stored result, or a tree in memory, as input to the engine."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,10 @@ from hclust.options.rules import Shape
 from hclust.reading.columns.ids import id_as_text
 from hclust.reading.typed import Reader
 from hclust.scans import Scan, scan_in_memory
-from hclust.storage.manifests import data_files
+from hclust.storage.manifests import KEPT_DECISIONS, data_files
 from hclust.storage.parquet import id_bytes, read_folder, scan_folder
 from hclust.storage.stored import Stored, confirm_reads
+from hclust.tree.decisions import NO_DECISIONS, Decisions
 from hclust.tree.dendrogram import Dendrogram, TreeLevel
 
 
@@ -33,7 +36,9 @@ def stored_tree(reader: Reader, plan: Plan, stored: Stored, may_fetch: bool = Tr
             return scan_folder(files, stored.table(name), columns)
         return reader.stored(stored, name, columns)
 
-    return StoredTree(plan, manifest, scan, text_bytes, confirm_reads)
+    return StoredTree(
+        plan, manifest, scan, text_bytes, confirm_reads, decisions=partial(decisions_of, stored)
+    )
 
 
 def dendrogram_of(stored: Stored) -> Dendrogram:
@@ -41,7 +46,16 @@ def dendrogram_of(stored: Stored) -> Dendrogram:
     manifest, levels = stored.manifest, stored.manifest["levels"]
     names = "nodes", "merges", *(f"supergraphs/level={at + 1}" for at in range(len(levels)))
     nodes, merges, *supergraphs = (read_folder(stored.files, stored.table(name)) for name in names)
-    return tree_from_tables(nodes, merges, supergraphs, manifest)
+    return replace(
+        tree_from_tables(nodes, merges, supergraphs, manifest), decisions=decisions_of(stored)
+    )
+
+
+def decisions_of(stored: Stored) -> Decisions:
+    """Of a result or a cut. They include those about ids that its input lacked."""
+    if KEPT_DECISIONS not in stored.manifest.get("files", ()):
+        return NO_DECISIONS
+    return Decisions.of(read_folder(stored.files, stored.table(KEPT_DECISIONS)))
 
 
 def tree_from_tables(
@@ -76,6 +90,7 @@ def tree_from_tables(
         stored_labels=column("label", table=nodes),
         floor=Shape.of(manifest).floor,
         exact_above=Shape.of(manifest).exact_above,
+        decided=Shape.of(manifest).decisions,
     )
 
 
@@ -89,6 +104,7 @@ def figures_of(tree: Dendrogram) -> dict[str, Any]:
         "mass": "size" if tree.by_size else "volume",
         "floor": tree.floor,
         "exact_above": tree.exact_above,
+        "decisions": tree.decided,
         "id_type": "string",
         "total_volume": float(tree.volume[-1]),
         "levels": [level.figures for level in tree.levels],
@@ -119,4 +135,6 @@ def tree_in_memory(plan: Plan, tree: Dendrogram, **figures: Any) -> StoredTree:
     def scan(name: str, columns: tuple[str, ...]) -> Scan:
         return scan_in_memory(table_of(tree, name, columns))
 
-    return StoredTree(plan, figures_of(tree) | figures, scan, ids=tree.ids)
+    return StoredTree(
+        plan, figures_of(tree) | figures, scan, ids=tree.ids, decisions=lambda: tree.decisions
+    )

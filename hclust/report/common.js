@@ -1,6 +1,4 @@
-"use strict";
-// The data, and what every part of the page uses. Users' text reaches the page only through textContent.
-const data = JSON.parse(document.getElementById("data").textContent);
+// The report's data, and what all its parts use.
 const { figures, cuts, tree, limits, heightRule } = data;
 const nestedCuts = cuts.slice(data.firstNested);
 // From the most volume to the least.
@@ -36,28 +34,12 @@ function heightOf({ between: [below, above], value }) {
   return below ? Math.sqrt(below) * Math.sqrt(above) : above / 1.25;
 }
 
-const byId = (id) => document.getElementById(id);
-const whole = (x) => x.toLocaleString("en");
-const counted = (count, thing) => `${whole(count)} ${thing}${count === 1 ? "" : "s"}`;
 const short = (x) => (x && (Math.abs(x) >= 1e6 || Math.abs(x) < 1e-3) ? (+x.toPrecision(2)).toExponential() : String(+x.toPrecision(3)));
 const score = (x) => (+x.toFixed(3) + 0).toFixed(3);
 const described = (cluster) => `${counted(cluster.size, "node")}: ${topOf(cluster).map(({ name }) => name).join(", ")}`;
 const quoted = (word) => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`);
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
 const clipped = (text, length) => ([...text].length > length ? [...text].slice(0, length - 1).join("") + "…" : text);
-
-function add(parent, tag, attributes = {}, text) {
-  const element = document.createElementNS(parent.namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  if (text !== undefined) element.textContent = text;
-  return parent.appendChild(element);
-}
-
-function emptied(id) {
-  const element = byId(id);
-  element.replaceChildren();
-  return element;
-}
 
 const scale = (low, high, from, to) => (x) => from + ((to - from) * (x - low)) / (high - low || 1);
 

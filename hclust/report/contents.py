@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+import pyarrow as pa
 
 from hclust.engine.messages import take
 from hclust.engine.queries.cut import cut_by
@@ -16,10 +17,10 @@ from hclust.engine.queries.explain import TOP_MEMBERS, ranked
 from hclust.engine.queries.merges import BINS_PER_DECADE
 from hclust.engine.queries.outline import Member, Outline, Subforest, branches, smaller_side
 from hclust.engine.queries.stored_tree import Located
-from hclust.engine.queries.summaries import LARGEST, Largest, Summary, summaries
+from hclust.engine.queries.summaries import LARGEST, Largest, Summary, Weakest, summaries
 from hclust.errors import Option
 from hclust.kernels.arrays import Ints
-from hclust.options.declaring import End
+from hclust.options.declaring import Column, End
 from hclust.options.reading import parts_of
 from hclust.options.rules import NO_RULE, CutRule
 
@@ -56,6 +57,8 @@ class Commands(NamedTuple):
     result: str | None = None
     keys: str | None = None
     id_column: End | None = None
+    names: str | None = None
+    label_column: Column | None = None
 
     @property
     def title(self) -> str:
@@ -79,6 +82,14 @@ class Commands(NamedTuple):
         name = "cut" + "".join(number[1:].replace(" ", "-") for number in numbers)
         name += "-one-per-key" * (rule.one_per is not None)
         return f"hclust cut {shlex.join([self.result, name])} {self.rule(rule)}".rstrip()
+
+    @property
+    def naming(self) -> str:
+        """The flags by which another command shows the same names."""
+        ids = ",".join(map(str, parts_of(self.id_column))) or None
+        given = {"names": self.names, "id_column": ids, "label_column": self.label_column}
+        flags = (Option(name, value).as_flag() for name, value in given.items() if value)
+        return "".join(f"{words} " for words in flags) if self.names else ""
 
     def _options(self, rule: CutRule) -> list[Option]:
         values: dict[str, Any] = rule.recorded
@@ -105,7 +116,8 @@ def nested_cuts(outline: Outline) -> list[CutRule]:
         *(jump.clusters for jump in outline.jumps),
         shape.nodes,
     }
-    possible = sorted(count for count in counts if shape.components < count <= shape.nodes)
+    most = shape.nodes - shape.decisions.get("merges", 0)
+    possible = sorted(count for count in counts if shape.components < count <= most)
     return [COMPONENTS, *heights, *(CutRule(clusters=count) for count in possible)]
 
 
@@ -165,6 +177,8 @@ def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Js
     contents = {
         "figures": outline.evaluation() | {"seconds": outline.figures.get("seconds")},
         "result": commands.result,
+        "naming": commands.naming,
+        "hasNumbers": outline.tree.id_type == pa.int64(),
         "heightRule": shape.height_rule,
         "limits": {"members": TOP_MEMBERS, "parts": PARTS, "smallestPart": SMALLEST_PART},
         "cuts": [_cut(rule, cut, merges, commands) for rule, cut in zip(rules, cuts, strict=True)],
@@ -177,7 +191,7 @@ def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Js
         },
         "supergraph": _supergraph(outline, level, communities) if level else None,
     }
-    listed = [communities, *(cut.largest for cut in cuts)]
+    listed = [communities, *(clusters for cut in cuts for clusters in (cut.largest, cut.weakest))]
     return contents, outline.members(*_ranges(shape.nodes, listed, merges))
 
 
@@ -220,7 +234,7 @@ def _parting(forest: Subforest, merges: Located) -> Ints:
     return order[(holders[order] >= 0) & (place < PARTS - 1)]
 
 
-def _ranges(nodes: int, listed: Sequence[Largest], merges: Located) -> Ints:
+def _ranges(nodes: int, listed: Sequence[Largest | Weakest], merges: Located) -> Ints:
     """The first leaf and the size of all that the page may name."""
     left = merges.split - merges.first
     ranges = [(merges.first, left), (merges.split, merges.size - left)]
@@ -245,7 +259,7 @@ def _cut(rule: CutRule, cut: Summary, merges: Located, commands: Commands) -> Js
         "median": cut.median,
         "histogram": _rows(*cut.histogram),
         "largest": _rows(_labels(largest.label), largest.first, largest.size, _rounded(density)),
-        "weakest": _rows(_labels(weakest.label), weakest.size, places, similarity),
+        "weakest": _rows(_labels(weakest.label), weakest.first, weakest.size, places, similarity),
     }
 
 
@@ -268,6 +282,8 @@ def _level_to_draw(outline: Outline) -> int | None:
 
     One that has lost half the levels' best modularity is a giant among crumbs.
     """
+    if outline.tree.shape.decisions:
+        return None
     linked = {at: level for at, level in enumerate(outline.figures["levels"], 1) if level["edges"]}
     best = max((level["modularity"] for level in linked.values()), default=0)
     useful = [

@@ -43,7 +43,13 @@ function show(cut) {
 function choose(cut) {
   show(cut);
   byId("count").value = cut.clusters;
+  byId("height").value = cut.value || "";
   emptied("count-note");
+}
+
+function reporting(rule, value) {
+  if (data.result === null) return `hclust.write_report(tree, "${rule}-${value}.html", ${rule}=${value})`;
+  return `hclust report ${quoted(data.result)} ${rule}-${value}.html ${data.naming}--${rule} ${value}`;
 }
 
 // What was typed stays in the box.
@@ -54,10 +60,18 @@ function chooseCount(count) {
   }
   const cut = nearestCut([...nestedCuts, ...cuts], count);
   show(cut);
+  byId("height").value = cut.value || "";
   if (cut.clusters === count) return;
-  const command = data.result === null ? `hclust.write_report(tree, "clusters-${count}.html", clusters=${count})` :
-    `hclust report ${quoted(data.result)} clusters-${count}.html --clusters ${count}`;
-  addNote(note, `This page holds no cut into ${whole(count)} clusters, and shows the nearest, ${whole(cut.clusters)}. For a page on ${whole(count)}, run:`, command);
+  addNote(note, `This page holds no cut into ${whole(count)} clusters, and shows the nearest, ${whole(cut.clusters)}. For a page on ${whole(count)}, run:`, reporting("clusters", count));
+}
+
+function chooseHeight(value) {
+  const note = emptied("count-note"), byHeight = nestedCuts.filter((cut) => cut.value);
+  if (!(value > 0 && value < Infinity)) return addNote(note, `Give a ${heightRule} above 0. The cut shown has not changed.`);
+  const cut = nearest([nestedCuts[0], ...byHeight], (cut) => Math.abs(Math.log(cut.value / value)));
+  show(cut);
+  byId("count").value = cut.clusters;
+  if (cut.value !== value) addNote(note, `This page holds no cut at ${value}, and shows the nearest. For a page on ${value}, run:`, reporting(heightRule, value));
 }
 
 for (const offer of offers) {
@@ -69,6 +83,8 @@ for (const offer of offers) {
 Object.assign(byId("count"), { min: figures.components, max: figures.nodes });
 byId("count-range").textContent = `from ${whole(figures.components)} to ${whole(figures.nodes)}`;
 byId("count").addEventListener("change", (event) => chooseCount(event.target.valueAsNumber));
+byId("height-name").textContent = heightRule[0].toUpperCase() + heightRule.slice(1);
+byId("height").addEventListener("change", (event) => chooseHeight(event.target.valueAsNumber));
 byId("slider").max = stops.length - 1;
 byId("slider").addEventListener("input", (event) => choose(stops[event.target.value]));
 byId("filter").addEventListener("input", listClusters);
@@ -80,6 +96,8 @@ for (const type of ["beforeprint", "afterprint"]) {
 }
 showRun();
 choose(cuts[0]);
+// After Back, a browser may put earlier values into the controls.
+addEventListener("pageshow", () => choose(view.cut));
 // Drawing may bring a scroll bar, which narrows the page without a `resize`.
 let drawnWidth = 0;
 new ResizeObserver(([{ contentRect: { width } }]) => {

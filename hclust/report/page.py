@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import json
+from collections.abc import Sequence
 from importlib import resources
 from string import Template
 from typing import Any
@@ -26,10 +27,20 @@ def render(outline: Outline, commands: Commands, rule: CutRule = NO_RULE) -> str
         data = _json(contents | {"members": [_member(*member, length) for member in members]})
         if len(data.encode()) <= MOST_DATA_BYTES:
             break
-    script = "\n".join(_source(f"{name}.js") for name in SCRIPTS)
-    return Template(_source("page.html")).substitute(
+    return _page("page.html", SCRIPTS, data, commands.title)
+
+
+def render_review(contents: dict[str, Any]) -> str:
+    """The browser keeps the answers under a `key` that stands for these very pairs."""
+    key = hashlib.sha256(_json([pair["cells"] for pair in contents["pairs"]]).encode()).hexdigest()
+    return _page("review.html", ["review"], _json(contents | {"key": key}), "Review")
+
+
+def _page(template: str, scripts: Sequence[str], data: str, title: str) -> str:
+    script = "\n".join(_source(f"{name}.js") for name in ("dom", *scripts))
+    return Template(_source(template)).substitute(
         mark=MARK,
-        title=html.escape(commands.title),
+        title=html.escape(title),
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         style=_source("page.css"),
         script=script,

@@ -89,8 +89,9 @@ const PLAIN_LETTERS = { ß: "ss", ø: "o", ł: "l", đ: "d", ı: "i", æ: "ae", 
 const folded = (text) => text.normalize("NFKD").toLowerCase().replace(/\p{Mn}/gu, "").replace(/[ßøłđıæœς]/g, (letter) => PLAIN_LETTERS[letter]);
 
 function explaining(id) {
-  if (data.result === null) return `tree.explain(${JSON.stringify(id)})`;
-  return `hclust explain ${quoted(data.result)} ${id.startsWith("-") ? "-- " : ""}${quoted(id)}`;
+  const { rule } = view.cut;
+  if (data.result === null) return `tree.explain(${[JSON.stringify(id), rule].filter(Boolean).join(", ")})`;
+  return `hclust explain ${rule ? `${rule} ` : ""}${data.naming}${id.startsWith("-") ? "-- " : ""}${quoted(data.result)} ${quoted(id)}`;
 }
 
 function listClusters() {
@@ -114,21 +115,36 @@ function listMatches(typed, list, note) {
   const hasAll = members.length === figures.nodes;
   const among = hasAll ? `all ${counted(figures.nodes, "node")}` : `the ${whole(members.length)} of ${whole(figures.nodes)} nodes that this page holds`;
   addNote(note, `${matches.length ? counted(matches.length, "node") : "No node"} found among ${among}.`);
-  const unlisted = matches.filter((member) => !clusterOf(member));
-  if (unlisted.length) {
-    const [{ id, name }] = unlisted, others = unlisted.length > 1 ? `, nor ${counted(unlisted.length - 1, "other")}` : "";
-    addNote(note, `The ${view.listed.length} largest clusters do not hold “${name}”${others}. To see the clusters above it, run:`, explaining(id.endsWith("…") ? "ID" : id));
-  } else if (!matches.some(isExact) && !(hasAll && matches.length)) {
-    const missed = hasAll ? "Long names are searched only as far as they are shown." : "The node may be one that the page leaves out.";
-    addNote(note, `${missed} To look up any node, give its id to explain:`, explaining(typed));
+  // A node that only contains the typed text must not pass for the one that is sought.
+  const sought = matches.find(isExact) ?? (hasAll ? matches.find((member) => !clusterOf(member)) : undefined);
+  if (sought && !clusterOf(sought)) {
+    const command = sought.id.endsWith("…") ? null : explaining(sought.id);
+    addNote(note, `The ${view.listed.length} largest clusters do not hold “${sought.name}”. ${command ? "To see the clusters above it, run:" : "Give its whole id to explain."}`, command);
+  } else if (!sought && !hasAll) {
+    const canBeNode = data.naming || !data.hasNumbers || /^-?\d+$/.test(typed), what = data.naming ? "whole id or name" : "whole id";
+    addNote(note, `The page leaves out most nodes. ${canBeNode ? `If this is a node's ${what}, run:` : "Type an id, which is a whole number."}`, canBeNode && explaining(typed));
   }
+}
+
+// Under its row, with the same parts as in the list of clusters.
+function toggleCluster(row, cluster) {
+  const wasOpen = row.getAttribute("aria-expanded") === "true";
+  row.setAttribute("aria-expanded", !wasOpen);
+  if (wasOpen) return row.nextSibling.remove();
+  const below = add(row.parentNode, "tr", { class: "opened" }), cell = add(below, "td", { colspan: 4 });
+  row.after(below);
+  addCluster(cell, cluster, []);
+  cell.querySelector("details")?.setAttribute("open", "");
 }
 
 function listWeakest() {
   const table = emptied("weakest"), { weakest, clusters, histogram } = view.cut, withMerges = clusters - histogram[0][1];
   if (weakest.length) addCells(table, ["mean weight", "label", "nodes", "the merge's two sides"], "th");
-  for (const [label, size, place, similarity] of weakest) {
-    const cell = addCells(table, [short(similarity), label, whole(size), ""]).at(-1);
+  for (const [label, first, size, place, similarity] of weakest) {
+    const cell = addCells(table, [short(similarity), label, whole(size), ""]).at(-1), row = cell.parentNode;
+    row.tabIndex = 0;
+    row.addEventListener("click", () => toggleCluster(row, { first, size }));
+    row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
     for (const side of merges[place].sides) {
       const line = add(cell, "div");
       add(line, "span", { class: "note" }, `${counted(side.size, "node")}: `);
@@ -136,6 +152,6 @@ function listWeakest() {
     }
   }
   byId("weakest-note").textContent = !withMerges ? "This cut makes no merge." :
-    "A cluster's weakest merge is the one whose pairs have the lowest mean weight, so it is the first to doubt. " +
+    "A cluster's weakest merge is the one whose pairs have the lowest mean weight, so it is the first to doubt. A row opens its cluster. " +
     (withMerges > weakest.length ? `These are the ${weakest.length} weakest of ${whole(withMerges)} clusters with a merge; describe lists them all.` : "");
 }

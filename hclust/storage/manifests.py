@@ -9,7 +9,9 @@ from hclust.errors import InputError
 from hclust.storage.files import Entry, Files
 from hclust.storage.uri import Uri
 
-MANIFEST, CHANGES = "manifest.json", "_changes"
+MANIFEST, KEPT_DECISIONS = "manifest.json", "_decisions"
+# The job that takes these in may move them away.
+FOR_DOWNSTREAM = CHANGES, MOVES = "_changes", "_moves"
 # As hclust and Spark name them. Only a table that the manifest does not list goes by this.
 _PART = re.compile(r"part-\d{5,}[-.\w]*\.parquet")
 # What the committers of Hadoop, Databricks and EMR leave beside the data.
@@ -55,9 +57,11 @@ RESULT = FolderFormat(
     "result",
     MANIFEST,
     {"format", "method", "nodes", "edges", "dasgupta_cost", "levels"},
-    rf"nodes|merges|supergraphs(/level=\d+)?|bad-rows|{CHANGES}",
+    rf"nodes|merges|supergraphs(/level=\d+)?|bad-rows|{CHANGES}|{MOVES}|{KEPT_DECISIONS}",
 )
-CUT = FolderFormat("cut", "_manifest.json", {"rule", "clusters"}, f"|{CHANGES}")
+CUT = FolderFormat(
+    "cut", "_manifest.json", {"rule", "clusters"}, f"|{CHANGES}|{MOVES}|{KEPT_DECISIONS}"
+)
 
 
 def damaged(path: Uri, fault: str) -> InputError:

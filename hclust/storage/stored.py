@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from hclust.errors import InputError, log
 from hclust.storage import manifests as checksums
 from hclust.storage.files import Files, unusable
-from hclust.storage.manifests import CHANGES, MANIFEST, RESULT, damaged
+from hclust.storage.manifests import MANIFEST, RESULT, damaged
 from hclust.storage.uri import Uri, shown
 
 FORMAT = 1
@@ -54,8 +54,7 @@ def open_result(files: Files, path: str | os.PathLike[str]) -> Stored:
     try:
         manifest = _result_manifest(files, folder, given)
         for name, recorded in manifest.get("files", {}).items():
-            # The job that takes in the changes may move them away.
-            if name != CHANGES:
+            if name not in checksums.FOR_DOWNSTREAM:
                 checksums.require_listed(files, folder / name, recorded)
         # Results of before 0.3.0 have no checksums.
         for name, size in {} if "files" in manifest else manifest.get("bytes", {}).items():

@@ -1,7 +1,7 @@
 """A dendrogram in memory."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.forest import Forest, add_up, hand_down, join_roots
 from hclust.options.rules import CutRule, Shape
 from hclust.tree import rules
+from hclust.tree.decisions import NO_DECISIONS, Decisions
 
 
 class TreeLevel(NamedTuple):
@@ -50,6 +51,8 @@ class Dendrogram:
     stored_labels: Ints | None = None
     floor: float | None = 0.0
     exact_above: float = 0.0
+    decisions: Decisions = NO_DECISIONS
+    decided: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_forest(
@@ -120,7 +123,7 @@ class Dendrogram:
     @property
     def shape(self) -> Shape:
         counts = len(self), self.components, len(self.levels)
-        return Shape(*counts, self.by_size, self.floor, self.exact_above)
+        return Shape(*counts, self.by_size, self.floor, self.exact_above, self.decided)
 
     def rows_of(self, ids: Sequence[Hashable]) -> Ints:
         """Where each id is among this tree's, or -1. It is an error if none is."""

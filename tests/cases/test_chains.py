@@ -138,6 +138,7 @@ def test_a_result_that_is_replaced_under_a_reader_is_read_again(run, command, mo
     run(*command.format(out=run.out).split(), status=2)
 
 
+@pytest.mark.slow
 def test_readers_beside_a_busy_writer_get_one_whole_result(here):
     two_results(here.folder)
     calls = {

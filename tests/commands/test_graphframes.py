@@ -35,6 +35,7 @@ def test_pagerank_runs_on_a_supergraph(stored_path):
     assert (ours / ours.sum()).to_dict() == pytest.approx(nx.pagerank(graph), rel=0.02)
 
 
+@pytest.mark.platform
 def test_their_propagation_makes_a_level_and_ours_takes_over_where_it_swings(
     spark, tmp_path, caplog
 ):

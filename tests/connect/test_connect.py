@@ -142,6 +142,7 @@ def figures_in(printed):
     return json.loads(listed, object_hook=without_times, parse_float=lambda x: round(float(x), 9))
 
 
+@pytest.mark.platform
 def test_a_callers_session_on_a_server_that_refuses_settings_and_caching(server, tmp_path):
     EDGES.to_parquet(tmp_path / "edges.parquet")
     options = OPTIONS | {"driver_edges": 100}

@@ -32,6 +32,7 @@ def test_a_path_whose_weights_rise_a_millionfold(method, most):
 
 
 @pytest.mark.parametrize("task_edges", [500, 5_000], ids=["the driver", "a task"])
+@pytest.mark.slow
 def test_lone_nodes_do_not_keep_a_search_from(task_edges):
     edges, lone = graphs.planted(), 1000 + np.arange(6_000)
     both = pd.concat([edges, graphs.columns(lone, lone).assign(weight=0.0)], ignore_index=True)

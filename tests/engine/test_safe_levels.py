@@ -138,6 +138,7 @@ def test_hubs_order_their_ties_as_lists_do(edges, hub_length, hub_scans):
         "cases/defaults/strong-pairs.parquet",
     ],
 )
+@pytest.mark.slow
 def test_real_tables_give_the_entities_of_the_tree_in_memory(shared, tmp_path, name, breaks_ties):
     edges = (pd.read_csv if name.endswith("csv") else pd.read_parquet)(shared / name).iloc[:, :3]
     edges.columns = "src", "dst", "weight"
@@ -178,6 +179,7 @@ def hard_graph(name, nodes):
         ("near ties", 12, 0),
     ],
 )
+@pytest.mark.slow
 def test_levels_are_few_at_ten_times_the_size_and_keep_their_slack(name, most_levels, most_slack):
     for nodes in 10_000, 1_000:
         edges = hard_graph(name, nodes)
@@ -189,6 +191,7 @@ def test_levels_are_few_at_ten_times_the_size_and_keep_their_slack(name, most_le
 
 
 @given(graphs.random_edges(), st.booleans(), st.sampled_from([7, 3, 0]), st.integers(1, 3), BUDGETS)
+@pytest.mark.slow
 def test_the_manifest_is_true_when_the_levels_run_out(edges, are_tied, bits, levels, budget):
     edges = with_scores(edges, are_tied)
     with pytest.MonkeyPatch.context() as patch:
@@ -203,6 +206,7 @@ def test_the_manifest_is_true_when_the_levels_run_out(edges, are_tied, bits, lev
 
 
 @pytest.mark.parametrize("method", ["average", "cpm"])
+@pytest.mark.slow
 def test_a_run_goes_on_from_any_level_to_the_same_tree(method):
     edges, stops = hard_graph("rising path", 600), []
     plan = plan_of(None, 20, 60, method=method)

@@ -78,6 +78,7 @@ def test_the_strict_runner_finds_a_task_that_cannot_be_run_twice(monkeypatch):
         StrictRunner(monkeypatch).run(partial(counting, count()), ONE, sent(A))
 
 
+@pytest.mark.slow
 def test_every_kind_has_both_ends_and_no_tree_depends_on_order(monkeypatch):
     pairs = graphs.columns(1000 + np.arange(40), 2000 + np.arange(40))
     edges = pd.concat([graphs.planted(communities=4, size=20), pairs], ignore_index=True)

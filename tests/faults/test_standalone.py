@@ -83,6 +83,7 @@ def test_a_path_that_only_the_driver_sees_is_named(standalone):
     assert (status, "on the driver's own disk" in log) == (2, True), log
 
 
+@pytest.mark.platform
 def test_the_cores_of_executors_that_take_a_whole_worker_are_counted(standalone):
     script = """
 import sys
@@ -96,6 +97,7 @@ with spark_for("cores", sys.argv[1]) as backend:
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.platform
 def test_tasks_that_speculation_runs_twice_change_nothing(standalone, tmp_path):
     eager = {"": "true", ".interval": "10ms", ".multiplier": "0", ".quantile": "0"}
     eager |= {".minTaskRuntime": "0", ".efficiency.enabled": "false"}
@@ -118,6 +120,7 @@ def test_tasks_that_speculation_runs_twice_change_nothing(standalone, tmp_path):
     assert any(own["Task End Reason"]["Reason"] == "Success" for own in copies)
 
 
+@pytest.mark.platform
 def test_safe_levels_outlive_a_killed_executor(standalone):
     python, flags = (
         ("--conf", f"spark.pyspark.python={sys.executable}"),
@@ -167,6 +170,7 @@ def test_a_failed_task_a_killed_executor_and_a_lost_worker_change_nothing(standa
     assert '"Reason":"ExceptionFailure"' in history
 
 
+@pytest.mark.platform
 def test_executors_that_cannot_start_are_named_with_their_logs(standalone):
     options = "--conf", "spark.executor.extraJavaOptions=-javaagent:absent"
     at = {"Its logs": lambda own: kill(psutil.Process(own.pid))}

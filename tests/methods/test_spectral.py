@@ -33,6 +33,7 @@ def test_is_ward_on_the_exact_eigenvectors(dimensions):
     ],
     ids=["thin, with each eigenvalue twice", "knit but long", "well knit"],
 )
+@pytest.mark.slow
 def test_the_sparse_solvers_find_the_exact_space(graph):
     matrix = graphs.matrix_of(graphs.table_of(graph))
     found = embedding(as_graph(matrix).adjacency, 20)
@@ -40,6 +41,7 @@ def test_the_sparse_solvers_find_the_exact_space(graph):
 
 
 @pytest.mark.parametrize(("name", "cost"), graphs.PAPER_SPECTRAL_COSTS.items())
+@pytest.mark.slow
 def test_is_within_15_percent_of_the_papers_costs(shared, name, cost):
     tree = hclust.spectral(graphs.matrix_of(graphs.read_shared(shared, name)))
     assert tree.dasgupta_cost == pytest.approx(cost, rel=0.15)

@@ -42,6 +42,7 @@ def flooded(folder, name, megabytes):
 
 
 @pytest.mark.parametrize("name", FLOODS)
+@pytest.mark.slow
 def test_a_flood_is_refused_before_it_is_all_read(backend, tmp_path, name):
     edges = flooded(tmp_path, name, 70 if name == "one line" else 12)
     with pytest.raises(InputError, match=FLOODS[name][2]) as refusal:
@@ -66,6 +67,7 @@ def test_a_gigabyte_is_refused_within_2_gib_of_address_space(tmp_path, name):
     assert (done.returncode, "cannot be used" in done.stderr) == (2, True), done.stderr
 
 
+@pytest.mark.slow
 def test_a_flood_in_a_typed_table_is_refused_too(backend, tmp_path):
     pd.DataFrame({"src": range(300_000), "dst": 0, "weight": -1.0}).to_parquet(
         tmp_path / "e.parquet"
@@ -74,6 +76,7 @@ def test_a_flood_in_a_typed_table_is_refused_too(backend, tmp_path):
         hclust.cluster(tmp_path / "e.parquet", tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_a_flood_that_is_skipped_is_kept_whole(backend, tmp_path):
     bad = [f"x{at}" for at in range(120_000)]
     good = b"1,2\n" * 70_000

@@ -108,6 +108,7 @@ def test_without_its_jar_a_table_is_refused_with_the_package(backend, tmp_path, 
 
 
 @pytest.mark.slow
+@pytest.mark.platform
 def test_deleted_rows_of_delta_and_iceberg_are_never_read(tmp_path):
     delta, iceberg = "spark-warehouse/links", "ice/db/links"
     read = ["links", delta, "ice.db.links", iceberg]

@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shlex
@@ -21,6 +22,7 @@ from tests import graphs, naive
 from tests.report.browser import chromium, page_data
 
 ROWS, BOX = "#clusters > * > .row", "e.getBoundingClientRect()"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -269,3 +271,34 @@ def test_wikipedia_at_100_clusters_shows_its_topics(browser, show, shared):
     for topic in (("Animal", "Scientific classification"), ("Oxygen", "Hydrogen")):
         type_into(browser, "filter", topic[1])
         assert all(name in texts(browser, ROWS)[0] for name in topic), topic
+
+
+def test_the_explain_command_answers_for_the_cut_and_the_names_shown(browser, show, pairs, capsys):
+    result = hclust.cluster(pairs, "out", method="average", runner="local")
+    pd.DataFrame({"id": range(1200), "name": [f"n{node}" for node in range(1200)]}).to_csv(
+        "names.csv", index=False
+    )
+    show(result, "names.csv")
+    type_into(browser, "height", "0.9")
+    cut = result.cut(similarity=0.9).set_index("id")["label"]
+    assert numbers(browser, "#cut-figures dd")[0] == cut.nunique()
+    type_into(browser, "filter", f"n{cut.idxmax()}")
+    capsys.readouterr()
+    assert "--names" in run_as_printed(browser, "#clusters-note code")
+    assert json.loads(capsys.readouterr().out)["label"] == cut.max()
+    assert result.explain(f"n{cut.idxmax()}", names="names.csv")["id"] == cut.idxmax()
+    type_into(browser, "filter", "nobody")
+    assert not texts(browser, "#clusters-note code")
+
+
+def test_a_weak_merge_opens_its_cluster_and_back_restores_no_stale_control(browser, show, pairs):
+    show(hclust.average(pairs))
+    browser.find_element("css selector", "#weakest tr[tabindex]").click()
+    assert (
+        numbers(browser, "#weakest .opened .size")[0]
+        == numbers(browser, "#weakest td:nth-child(3)")[0]
+    )
+    type_into(browser, "height", "0.9")
+    browser.get("about:blank")
+    browser.back()
+    assert float(of_each(browser, "#count", "e.value")[0]) == numbers(browser, "#cut-figures dd")[0]

@@ -140,7 +140,7 @@ def test_one_node_is_a_result(spark, tmp_path):
         ([(1, 2, 1.0), (3, None, 1.0)], r"1 of 2 rows.*a null id \(column dst\)"),
         (
             [(1, 2, -1.0), (1, 2, float("nan")), (1, 2, float("inf")), (1, 2, None), (1, 2, 0.0)],
-            r"4 of 5 rows.*negative weight -1.0 \(column weight\)",
+            r"4 of 5 rows.*negative weight '-1.0' \(column weight\)",
         ),
     ],
 )

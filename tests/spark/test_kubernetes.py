@@ -10,7 +10,7 @@ import pytest
 
 from tests.running import CHECKOUT, run
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.platform]
 
 # RFC 6455
 WEBSOCKET_SALT = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11"

@@ -23,9 +23,10 @@ from hclust.engine.levels.hierarchy import Level
 from hclust.engine.levels.merge import (
     InsideEdges,
     Members,
+    at_members,
+    by_finish,
     graph_of_members,
     members_of_block,
-    pooled_over,
     trees_of,
     upward_edges,
 )
@@ -45,7 +46,8 @@ from hclust.engine.runner import DriverMessages, LeafRanges
 from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.forest import Forest, add_up, hand_down, join_roots, stacked
 from hclust.kernels.hashing import scramble
-from hclust.kernels.heights import Groups
+from hclust.kernels.heights import Groups, pooled
+from hclust.kernels.marks import Marks, with_decided_heights
 from hclust.options.clustering import Finding
 from hclust.tree.rules import modularity_gain
 
@@ -70,7 +72,8 @@ class Top(NamedTuple):
     set_aside: Messages
 
 
-def finish_on_driver(plan: Plan, graph: BlockGraph) -> Top:
+def finish_on_driver(plan: Plan, graph: BlockGraph, first: Ints) -> Top:
+    """`first` has the marks of the `same` pairs that are merged before all others."""
     runner, partitioning, offsets = plan.runner, graph.partitioning, graph.offsets
     graph = plan.placed(graph)
     messages = runner.run(partial(publish_indices, offsets), partitioning, graph.messages)
@@ -84,23 +87,28 @@ def finish_on_driver(plan: Plan, graph: BlockGraph) -> Top:
     whole = graph_of_members(inbox, members.node, len(members.node) + len(islands.node))
     members = concatenate(members, islands)
     require_whole(members.size.sum() == graph.input_nodes, "the nodes")
-    forest = plan.objective(graph).finish(whole, members.volume, members.size, members.tag)
+    forest = by_finish(plan.objective(graph), whole, members, inbox, None, first)
     # Rotations leave some merges lower than their children.
     if Groups in inbox or plan.options.definition.level is Finding.SEARCH:
-        forest, _ = pooled_over(members, forest, inbox.read(Groups))
+        forest, _ = pooled(forest, len(members.node), at_members(members, inbox.read(Groups)))
+    forest = with_decided_heights(forest, at_members(members, inbox.read(Marks)), len(members.node))
     return Top(members, join_roots(forest, members.size), len(islands.node), messages)
 
 
 @step(
     reads=[Nodes, Origins, *EDGES, MirrorIndices],
-    may_read=[Groups],
+    may_read=[Groups, Marks],
     writes=[Members, Forest],
-    reports=[Members, InsideEdges, Groups, Islands],
+    reports=[Members, InsideEdges, Groups, Marks, Islands],
 )
 def _send_to_driver(offsets: Ints, all_fit: bool, inbox: Inbox) -> Outbox:
     members, mirrors = members_of_block(offsets, inbox), inbox.read(MirrorIndices).node
     graph = adjacency(inbox, mirrors)
     is_wanted = (np.diff(graph.offsets) > 0) | all_fit
+    if Marks in inbox:
+        marks = inbox.read(Marks)
+        is_wanted[marks.owner[marks.mark < 0]] = True
+        yield DRIVER, take(Marks(members.node[marks.owner], marks.mark), is_wanted[marks.owner])
     yield DRIVER, take(members, is_wanted)
     yield DRIVER, upward_edges(graph, members.node, mirrors)[1]
     if Groups in inbox:

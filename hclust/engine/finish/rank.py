@@ -45,6 +45,7 @@ class Ranks(NamedTuple):
 class BucketReport(NamedTuple):
     merges: Ints
     infinite: Ints
+    at_zero: Ints
     best_count: Ints
     best_gain: Floats
     gain: Floats
@@ -60,6 +61,7 @@ class Ranking(NamedTuple):
     modularity: float
     dasgupta_cost: float
     components: int
+    decided: int
 
 
 def rank_merges(plan: Plan, graph: BlockGraph, numbering: Numbering) -> Ranking:
@@ -83,6 +85,7 @@ def rank_merges(plan: Plan, graph: BlockGraph, numbering: Numbering) -> Ranking:
         modularity=alone + best_gain,
         dasgupta_cost=float(report.dasgupta_cost.sum()),
         components=1 + int(report.infinite.sum()),
+        decided=int(report.at_zero.sum()),
     )
 
 
@@ -144,6 +147,7 @@ def _sort_bucket(ranges: LeafRanges, edge_weight: float, inbox: Inbox) -> Outbox
     figures = (
         len(merges.split),
         np.isinf(merges.height).sum(),
+        np.sum(merges.height == 0),
         *rules.best_prefix(merges.gain),
         np.cumsum(merges.gain)[-1],
         rules.dasgupta_share(merges.weight, merges.size, edge_weight, ranges.nodes),

@@ -111,11 +111,11 @@ class BuiltTree(FinishedTree):
         return self._with_ranks(locating, "name the merges")
 
     def read(self, name: str, columns: tuple[str, ...], send: ChunkStep) -> Messages:
-        table = self._nodes(self.best_cut) if name == "nodes" else self._merges()
+        table = self.node_table(self.best_cut) if name == "nodes" else self._merges()
         return read_unwritten(self.plan.runner, table, columns, send)
 
     def tables(self, cut: Cut) -> Iterator[ResultTable]:
-        yield self._nodes(cut)
+        yield self.node_table(cut)
         yield self._merges()
         for level, graph in list(enumerate(self.graphs))[1:]:
             publishing = partial(_publish_clusters, level, graph.offsets)
@@ -140,7 +140,7 @@ class BuiltTree(FinishedTree):
         runner, sources = self.plan.runner, (self.ranking.messages, *self.numbering.sent)
         return runner.save(runner.run(function, self.ranges.spread, *sources), title)
 
-    def _nodes(self, cut: Cut) -> ResultTable:
+    def node_table(self, cut: Cut) -> ResultTable:
         schema, sources = nodes_schema(self.keying.strings), (self._leaves, *cut.messages)
         if cut.messages[0] is not self._named:
             sources = *sources, self._named.only(CommunityRuns)

@@ -24,6 +24,7 @@ from hclust.engine.runner import Partitioning
 from hclust.kernels.arrays import Ints, rows_of
 from hclust.kernels.grouping import compress, rank
 from hclust.kernels.heights import GROUPS_KEPT, Groups
+from hclust.kernels.marks import Marks
 
 
 class MirrorValues(NamedTuple):
@@ -90,10 +91,14 @@ def _publish_pieces(offsets: Ints, inbox: Inbox) -> Outbox:
     return publish_by_index(offsets, inbox, *inbox.read(Pieces))
 
 
-@step(reads=[Supernodes, *RELABELLED], may_read=[Groups], writes=[Supernodes, Groups, Links])
+@step(
+    reads=[Supernodes, *RELABELLED],
+    may_read=[Groups, Marks],
+    writes=[Supernodes, Groups, Marks, Links],
+)
 def _link_pieces(partitioning: Partitioning, keying: Keying, inbox: Inbox) -> Outbox:
-    yield from send_by_key(partitioning, keying, inbox.read(Supernodes))
-    yield from send_by_key(partitioning, keying, inbox.read(Groups))
+    for record in inbox.read(Supernodes), inbox.read(Groups), inbox.read(Marks):
+        yield from send_by_key(partitioning, keying, record)
     if OwnValues in inbox:
         entries = relabelled_entries(inbox)
         # Each edge is taken from one end only, so both directions get the very same sum.

@@ -6,7 +6,7 @@ bin. It leaves a tree for each connected piece of a community, and those are the
 
 from collections.abc import Callable, Generator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -52,7 +52,9 @@ from hclust.kernels.forest import Forest, add_up, roots_of
 from hclust.kernels.grouping import both_ways, rank, sort_order
 from hclust.kernels.hashing import scramble
 from hclust.kernels.heights import NO_GROUPS, Groups, pooled, summarised
+from hclust.kernels.marks import Marks, carried, with_decided_heights
 from hclust.methods.graph import Objective
+from hclust.methods.obeying import NO_PAIRS, by_marks
 
 
 class Bins(NamedTuple):
@@ -119,10 +121,11 @@ class EarlierCuts(NamedTuple):
     cluster: Ints
 
 
+Owned = TypeVar("Owned", Groups, Marks)
 # What `open_bin` reads.
 BIN = Members, Memberships, InsideEdges
 # What `close_forest` writes.
-BIN_FOREST = Members, Forest, Groups, Supernodes, Pieces
+BIN_FOREST = Members, Forest, Groups, Marks, Supernodes, Pieces
 # From a bin's graph, its members, its inbox, and where the members are in that inbox's records.
 Join = Callable[[Adjacency, Members, Inbox, Ints], Forest]
 
@@ -183,8 +186,8 @@ def _bin_stride(offsets: Ints) -> int:
 
 @step(
     reads=[Labels, Bins, Neighbours, Nodes, Origins, *EDGES],
-    may_read=[Groups, Depths, EarlierCuts],
-    writes=[*BIN, Groups, Depths, EarlierCuts],
+    may_read=[Groups, Marks, Depths, EarlierCuts],
+    writes=[*BIN, Groups, Marks, Depths, EarlierCuts],
 )
 def _send_to_bins(offsets: Ints, salt: int, inbox: Inbox) -> Outbox:
     labels, mirrors = inbox.read(Labels).label, inbox.read(Neighbours)
@@ -207,14 +210,15 @@ def send_members(
     offsets: Ints, inbox: Inbox, members: Members, luck: Ints
 ) -> Generator[Message, None, tuple[Ints, Ints, Ints]]:
     """Return each row's bin, the part of its community that `luck` chose, and the parts."""
-    labels, bins, groups = inbox.read(Labels).label, inbox.read(Bins), inbox.read(Groups)
+    labels, bins = inbox.read(Labels).label, inbox.read(Bins)
     first_bin, parts = take(bins, answer_places(labels, len(bins.first)))
     part = luck % parts
     bin_of = first_bin + part * _bin_stride(offsets)
     routes = routes_to(bin_of)
     yield routes, members
     yield routes, Memberships(labels)
-    yield from scatter(bin_of[groups.owner], groups._replace(owner=members.node[groups.owner]))
+    for owned in inbox.read(Groups), inbox.read(Marks):
+        yield from scatter(bin_of[owned.owner], owned._replace(owner=members.node[owned.owner]))
     return bin_of, part, parts
 
 
@@ -267,20 +271,29 @@ def open_bin(inbox: Inbox) -> tuple[Members, Adjacency, Ints, Ints]:
     return members, graph_of_members(inbox, members.node, len(members.node)), order, labels
 
 
-def pooled_over(members: Members, forest: Forest, below: Groups) -> tuple[Forest, Groups]:
-    """The owners of the groups below are the members' indices."""
-    if len(below.owner):
-        order, nodes = sort_order(members.node)
-        below = below._replace(owner=order[np.searchsorted(nodes, below.owner)])
-    return pooled(forest, len(members.node), below)
+def at_members(members: Members, record: Owned) -> Owned:
+    """With each owner's place among the members, in place of its index."""
+    if not len(record.owner):
+        return record
+    order, nodes = sort_order(members.node)
+    return record._replace(owner=order[np.searchsorted(nodes, record.owner)])
 
 
-def by_finish(objective: Objective, graph: Adjacency, members: Members, *_: object) -> Forest:
+def by_finish(
+    objective: Objective,
+    graph: Adjacency,
+    members: Members,
+    inbox: Inbox,
+    _: object,
+    first: Ints = NO_PAIRS,
+) -> Forest:
+    if len((marks := at_members(members, inbox.read(Marks))).mark):
+        return by_marks(graph, members.size, members.tag, objective.floor, marks, first)
     return objective.finish(graph, members.volume, members.size, members.tag)
 
 
-@step(reads=[*BIN, Groups, Depths, EarlierCuts], writes=BIN_FOREST, reports=[BinReport])
-def merge_bin(offsets: Ints, objective: Objective, join: Join, inbox: Inbox) -> Outbox:
+@step(reads=[*BIN, Groups, Marks, Depths, EarlierCuts], writes=BIN_FOREST, reports=[BinReport])
+def merge_bin(offsets: Ints, objective: Objective | None, join: Join, inbox: Inbox) -> Outbox:
     members, graph, order, _ = open_bin(inbox)
     yield from close_forest(offsets, objective, members, join(graph, members, inbox, order), inbox)
 
@@ -292,9 +305,14 @@ def close_forest(
     trees, tree = trees_of(members, forest, inbox.address)
     groups = NO_GROUPS
     if objective:
-        forest, groups = pooled_over(members, forest, inbox.read(Groups))
+        forest, groups = pooled(forest, len(tree), at_members(members, inbox.read(Groups)))
         groups = groups._replace(owner=np.searchsorted(trees.root, groups.owner))
         groups = summarised(groups, objective.lowest_height(trees.volume, trees.size))
+    if Marks in inbox:
+        marks = at_members(members, inbox.read(Marks))
+        forest = with_decided_heights(forest, marks, len(tree))
+        owner, mark = carried(marks, forest, tree)
+        yield inbox.address, Marks(trees.node[owner], mark)
     for record in members, forest, groups._replace(owner=trees.node[groups.owner]):
         yield inbox.address, record
     inside = inbox.count(InsideEdges), float(forest.weight.sum())

@@ -244,7 +244,7 @@ class Share(NamedTuple):
     weight: Floats
 
 
-class Decisions(Labels):
+class Choices(Labels):
     """For the nodes of a `Share`."""
 
 
@@ -291,7 +291,7 @@ def _share(offsets: Ints, vote: Vote, inbox: Inbox) -> Outbox:
     yield 0, Share._make([*of_nodes, mirrors[graph.neighbours], graph.weights])
 
 
-@step(reads=[Share], writes=[Decisions], reports=[Sweeps])
+@step(reads=[Share], writes=[Choices], reports=[Sweeps])
 def _decide(offsets: Ints, connected_nodes: int, decide: Decide, inbox: Inbox) -> Outbox:
     whole = inbox.read(Share)
     require_whole(len(whole.node) == connected_nodes, "the graph's nodes")
@@ -299,14 +299,14 @@ def _decide(offsets: Ints, connected_nodes: int, decide: Decide, inbox: Inbox) -
     neighbours = rank(whole.neighbour)[1] if connected_nodes < offsets[-1] else whole.neighbour
     graph = Adjacency(offsets_of(whole.degree), neighbours, whole.weight)
     members, moved = decide(graph, whole.mass, whole.size, whole.label)
-    yield routes_by(whole.node.searchsorted(offsets)), Decisions(whole.node[members])
+    yield routes_by(whole.node.searchsorted(offsets)), Choices(whole.node[members])
     yield DRIVER, Sweeps(np.array(moved, np.int64))
 
 
-@step(reads=[Decisions, Nodes], writes=[Labels, LabelSums])
+@step(reads=[Choices, Nodes], writes=[Labels, LabelSums])
 def _adopt(offsets: Ints, inbox: Inbox) -> Outbox:
     labels, degree = indices(offsets, inbox.address), inbox.read(Nodes).degree
-    decided = inbox.read(Decisions).label
+    decided = inbox.read(Choices).label
     is_whole = (len(labels), len(decided)) == (len(degree), np.count_nonzero(degree))
     require_whole(is_whole, "a block's labels")
     labels[degree > 0] = decided

@@ -27,6 +27,7 @@ from hclust.engine.levels.merge import (
     Members,
     Memberships,
     assign_bins,
+    at_members,
     close_forest,
     members_of_block,
     merge_communities,
@@ -49,7 +50,8 @@ from hclust.kernels.arrays import Adjacency, Floats, Ints, places_in, rows_of
 from hclust.kernels.grouping import both_ways, rank, sort_order
 from hclust.kernels.hashing import scramble
 from hclust.kernels.heights import Groups
-from hclust.kernels.paris import paris_forest
+from hclust.kernels.marks import Marks
+from hclust.kernels.paris import BARRED, paris_forest
 from hclust.kernels.ties import EXACT_BITS, MARGIN, Ties
 from hclust.methods.graph import Objective
 from hclust.methods.voting import Schedule
@@ -123,18 +125,20 @@ class Slackening(Schedule):
 
 
 class SafeHierarchy(BlockHierarchy):
-    """It goes down to the floor, or to the similarity of the `cut` if that is given and lower."""
+    """It goes down to the floor, or to another similarity: that of a lower cut, or of the pull."""
 
     schedule: Slackening
 
-    def __init__(self, plan: Plan, progress: Progress, cut: float) -> None:
+    def __init__(self, plan: Plan, progress: Progress, down_to: float) -> None:
         super().__init__(plan, progress, None)
-        earlier, graph = [level.figures for level in progress.levels], progress.graph
-        self.schedule = Slackening(self._objective, progress.gamma, earlier)
-        self._floor = min(graph.floor, cut or math.inf)
+        graph, self._floor = progress.graph, down_to
         if not plan.options.definition.may_skip_levels:
             mean_edge = graph.edge_weight / max(graph.edges, 1)
             self._floor = above_the_ladder(graph.floor, mean_edge, graph.heaviest_edge)
+        earlier = [level.figures for level in progress.levels]
+        earlier = [figures for figures in earlier if figures.get("down_to") == self._floor]
+        self.schedule = Slackening(self._objective, progress.gamma, earlier)
+        self.schedule.levels = len(progress.levels)
         if graph.heaviest_edge < self._floor * MARGIN:
             self.schedule.latest = {"open_nodes": 0}
 
@@ -175,6 +179,7 @@ class SafeHierarchy(BlockHierarchy):
             "open_load": int(load.sum()),
             "exact_above": max(self._floor, float(top.max()) / MARGIN),
             "slack": slack_of(bits),
+            "down_to": self._floor,
         }
         log.info(
             "level %d: %s %s with a slack of %g, %s nodes left to merge above %.3g",
@@ -207,8 +212,8 @@ def _pack_bins(offsets: Ints, bin_load: int, room: int, inbox: Inbox) -> Outbox:
 
 @step(
     reads=[Labels, Leanings, Bins, Profiles, MirrorLeanings, Nodes, Origins, *EDGES],
-    may_read=[Groups],
-    writes=[*BIN, OutsideEdges, Groups],
+    may_read=[Groups, Marks],
+    writes=[*BIN, OutsideEdges, Groups, Marks],
 )
 def _send_to_bins(offsets: Ints, salt: int, inbox: Inbox) -> Outbox:
     labels, lot, members = (
@@ -220,6 +225,7 @@ def _send_to_bins(offsets: Ints, salt: int, inbox: Inbox) -> Outbox:
     require_whole(len(mirrors.node) == len(theirs.lot), "a block's neighbours")
     bin_of, part, parts = yield from send_members(offsets, inbox, members, scramble(lot, salt))
     graph = adjacency(inbox, mirrors.node)
+    graph.weights[inbox.read(Leanings).barred] = BARRED
     rows, others = rows_of(graph.offsets), graph.neighbours
     is_open = (lot > 0)[rows] & (theirs.lot > 0)[others]
     is_inside = theirs.label[others] == labels[rows]
@@ -233,12 +239,14 @@ def _send_to_bins(offsets: Ints, salt: int, inbox: Inbox) -> Outbox:
     yield from scatter(bin_of[rows], edges)
 
 
-@step(reads=[*BIN, OutsideEdges, Groups], writes=BIN_FOREST, reports=[BinReport, Openings])
+@step(reads=[*BIN, OutsideEdges, Groups, Marks], writes=BIN_FOREST, reports=[BinReport, Openings])
 def _merge_bin(offsets: Ints, objective: Objective, ties: Ties, inbox: Inbox) -> Outbox:
     members = take(inbox.read(Members), sort_order(*inbox.read(Memberships))[0])
     graph, size, tag = _with_outside(members, inbox)
     ties = ties._replace(tag=tag, top=np.zeros(len(members.node)))
-    forest = paris_forest(graph, size.astype(np.float64), 1.0, ties=ties)
+    forest = paris_forest(
+        graph, size.astype(np.float64), 1.0, ties=ties, marks=at_members(members, inbox.read(Marks))
+    )
     # No later merge can be lower than an exact one, so those are never pooled.
     pools = None if ties.bits == EXACT_BITS else objective
     tree = yield from close_forest(offsets, pools, members, forest, inbox)

@@ -1,5 +1,6 @@
 """A flat clustering of a finished tree, by the rules of a cut."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -75,6 +76,9 @@ def cut_by(tree: FinishedTree, rule: CutRule) -> Cut:
         rule = CutRule(clusters=jumps[-1].clusters)
     elif rule.clusters and rule.min_size:
         rule = CutRule(clusters=with_large_clusters(tree, rule))
+        if tree.shape.decisions:
+            rule.require_fit(tree.shape)
+    rule = replace(rule, decided=tree.shape.decisions.get("strong_weight", 0.0))
     sources, figures, has_few_keys = [], {}, False
     if rule.one_per is not None:
         twins, figures["nodes_without_key"], has_few_keys = find_twins(tree, rule)

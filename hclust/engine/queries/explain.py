@@ -6,14 +6,19 @@ Those have the most volume, and on a tie are the leftmost. Only a few rows reach
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hclust.engine.messages import DRIVER, Inbox, Outbox, step, take
+from hclust.engine.queries import labelling
+from hclust.engine.queries.cut import Roots, Runs, runs_in
 from hclust.engine.queries.join import Listed, names_of
-from hclust.engine.queries.stored_tree import StoredTree
+from hclust.engine.queries.labelling import Cut, KeptLabels
+from hclust.engine.queries.stored_tree import StoredTree, with_ids
+from hclust.engine.runner import LeafRanges
 from hclust.errors import InputError
 from hclust.kernels.arrays import Flags, Floats, Ints
 from hclust.options.rules import finest_that_makes
@@ -26,20 +31,40 @@ TOP_MEMBERS = 5
 SAMPLE_STEP = 64
 
 
-def explain(tree: StoredTree, ids: Sequence[str], names: Listed | None = None) -> Row:
-    """Of one id or two, as text."""
-    nodes = _nodes(tree, ids)
+def explain(
+    tree: StoredTree, ids: Sequence[str], names: Listed | None = None, cut: Cut | None = None
+) -> Row:
+    """Of one id or two, as text. The labels are the result's own, unless there is a `cut`."""
+    nodes = _nodes(tree, ids, names)
+    for node in nodes if cut else ():
+        asking, sources = partial(_report_run, tree.ranges, node["leaf"]), cast(Cut, cut).messages
+        run = tree.plan.runner.ask(
+            asking, tree.ranges.spread, *sources, title="find the label"
+        ).read(Runs)
+        node |= {"label": int(run.label[0]), "cluster": int(run.cluster[0])}
     return _above(tree, nodes[0], names) if len(nodes) == 1 else _between(tree, nodes, names)
 
 
-def _nodes(tree: StoredTree, ids: Sequence[str]) -> list[Row]:
+@step(reads=[Roots, *labelling.KINDS], may_read=[KeptLabels], reports=[Runs])
+def _report_run(ranges: LeafRanges, leaf: int, inbox: Inbox) -> Outbox:
+    runs = runs_in(ranges, inbox)
+    yield DRIVER, take(runs, (runs.first <= leaf) & (leaf < runs.first + runs.size))
+
+
+def _nodes(tree: StoredTree, ids: Sequence[str], names: Listed | None) -> list[Row]:
+    """A name stands for its id."""
     if len(set(ids)) < len(ids):
         raise InputError(f"Both ids are {ids[0]!r}. Give it once, or give two that differ.")
-    is_text = tree.id_type == pa.string()
-    wanted = pa.array([node if is_text else _as_long(node) for node in ids], tree.id_type)
-    rows = tree.select("nodes", ("id", "leaf", "label"), partial(_with_ids, wanted)).to_pylist()
+    is_text, narrow = tree.id_type == pa.string(), partial(with_ids, pa.array(ids))
+    rows = tree.select("nodes", ("id", "leaf", "label"), narrow).to_pylist()
     found = {str(row["id"]): row for row in rows}
     if missing := [node for node in ids if node not in found]:
+        if names and (named := names_of(tree.plan, names, pa.array(missing), by_name=True)):
+            if len(id_of := {name: node for node, name in named.items()}) < len(named):
+                raise InputError(
+                    f"Several nodes have that name. Give an id: {', '.join(sorted(named)[:5])}."
+                )
+            return _nodes(tree, [id_of.get(node, node) for node in ids], None)
         raise InputError(
             f"No node has the id {missing[0]!r}. Give it as the result's nodes have it: their ids "
             f"are {'strings' if is_text else 'whole numbers'}."
@@ -49,15 +74,22 @@ def _nodes(tree: StoredTree, ids: Sequence[str]) -> list[Row]:
 
 def _above(tree: StoredTree, node: Row, names: Listed | None) -> Row:
     """The largest cluster of each doubling in size, and that of the node's label."""
-    ends = tree.select("nodes", ("leaf", "label"), partial(_ends_of_label, node["label"]))["leaf"]
-    first, last = pc.min(ends).as_py(), pc.max(ends).as_py()
-    narrow = partial(_ancestors, node["leaf"], last - first + 1)
+    if "cluster" in node:
+        found = tree.select("merges", ("cluster", "size"), partial(_with_number, node["cluster"]))
+        size = found["size"][0].as_py() if len(found) else 1
+    else:
+        ends = tree.select("nodes", ("leaf", "label"), partial(_ends_of_label, node["label"]))
+        size = int(np.ptp(ends["leaf"].to_numpy())) + 1
+    narrow = partial(_ancestors, node["leaf"], size)
     merges = tree.select("merges", _MERGE, narrow).to_pylist()
     clusters = [
-        {**cluster, **_height_of(tree, merge), "is_label": merge["size"] == last - first + 1}
+        {**cluster, **_height_of(tree, merge), "is_label": merge["size"] == size}
         for merge, cluster in zip(merges, _with_members(tree, merges, names), strict=True)
     ]
-    return node | {"clusters": clusters}
+    decisions = tree.decisions()
+    place = pc.index(decisions.ids, str(node["id"])).as_py()
+    about = decisions.among((decisions.one == place) | (decisions.other == place)).table
+    return node | {"clusters": clusters} | ({"decisions": about.to_pylist()} if len(about) else {})
 
 
 def _between(tree: StoredTree, nodes: list[Row], names: Listed | None) -> Row:
@@ -78,7 +110,42 @@ def _between(tree: StoredTree, nodes: list[Row], names: Listed | None) -> Row:
     else:
         answer["merge"] = None
         answer["message"] = "The two nodes are in different components: no path joins them."
+    if joint["height"] in (0, math.inf) and (decision := _decision_on(tree, leaves, sides, joint)):
+        what = "holds them together" if answer["connected"] else "keeps them apart"
+        answer |= {"decision": decision, "message": f"A decision {what}."}
+    elif not answer["connected"] and joint["weight"]:
+        answer["message"] = "No cut joins the two nodes: a decision or a key forbids a merge."
     return answer | {"sides": _with_members(tree, sides, names)}
+
+
+def _decision_on(tree: StoredTree, leaves: list[int], sides: list[Row], joint: Row) -> Row | None:
+    """One across the two sides, or else the `same` pair that holds their whole cluster together."""
+    decisions, is_same = tree.decisions(), joint["height"] == 0
+    leaf = tree.leaves_of(decisions.ids)
+    decisions = decisions.of_nodes(leaf)
+    decisions = decisions.among(decisions.is_same == is_same)
+    if not len(decisions.one):
+        return None
+    ends = np.sort([leaf[decisions.one], leaf[decisions.other]], axis=0)
+
+    def inside(cluster: Row, end: Ints) -> Flags:
+        return np.asarray((cluster["first"] <= end) & (end < cluster["first"] + cluster["size"]))
+
+    left, right = sorted(sides, key=lambda side: side["first"])
+    is_across = inside(left, ends[0]) & inside(right, ends[1])
+    if is_same and not is_across.any():
+        *_, whole = tree.select("merges", _MERGE, partial(_last_at_zero, leaves[0])).to_pylist()
+        spans = np.where(inside(whole, ends[0]), ends[1] - ends[0], -1)
+        is_across = spans == spans.max()
+    is_very_pair = (ends[0] == min(leaves)) & (ends[1] == max(leaves))
+    found = decisions.among(is_very_pair if is_very_pair.any() else is_across).table[:1]
+    return next(iter(found.to_pylist()), None)
+
+
+def _last_at_zero(leaf: int, merges: pa.Table) -> pa.Table:
+    return merges.take(
+        _by_size(merges, _holds(merges, leaf) & (merges["height"].to_numpy() == 0))[-1:]
+    )
 
 
 def _height_of(tree: StoredTree, merge: Row) -> Row:
@@ -100,15 +167,8 @@ def _with_members(tree: StoredTree, clusters: list[Row], names: Listed | None) -
     return rows
 
 
-def _as_long(text: str) -> int | None:
-    try:
-        return int(text) if -(2**63) <= int(text) < 2**63 else None
-    except ValueError:
-        return None
-
-
-def _with_ids(wanted: pa.Array, nodes: pa.Table) -> pa.Table:
-    return nodes.filter(pc.is_in(nodes["id"], wanted))
+def _with_number(cluster: int, merges: pa.Table) -> pa.Table:
+    return merges.filter(pc.equal(merges["cluster"], cluster))
 
 
 def _ends_of_label(label: int, nodes: pa.Table) -> pa.Table:

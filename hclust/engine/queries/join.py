@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hclust.engine.blocks import BlockGraph, Keys, block_of_index, ids_of_rows, indices
 from hclust.engine.build import choose_partitioning
 from hclust.engine.ids import (
     Keying,
@@ -164,10 +165,10 @@ def side_of_tree(tree: FinishedTree, *columns: str, cut: ResultTable | None = No
     """A tag for each column of `nodes`, and each level of `communities`, after a cut's label."""
     levels, sent = tree.shape.levels, list[Messages]()
     if cut:
-        sent.append(read_unwritten(tree.plan.runner, cut, ("id", "label"), partial(_pack_nodes, 0)))
+        sent.append(read_unwritten(tree.plan.runner, cut, ("id", "label"), partial(pack_nodes, 0)))
     tags = len(columns) + ("communities" in columns) * (levels - 1)
     if tags:
-        sent.append(tree.read("nodes", ("id", *columns), partial(_pack_nodes, len(sent))))
+        sent.append(tree.read("nodes", ("id", *columns), partial(pack_nodes, len(sent))))
     return Side(tuple(sent), (tags + bool(cut)) * tree.ranges.spread.entries)
 
 
@@ -219,10 +220,25 @@ def at_leaves(tree: FinishedTree, table: Listed) -> Lookup:
     return found
 
 
-def names_of(plan: Plan, names: Listed, ids: pa.Array) -> dict[str, str]:
-    """Of a few ids, by their text."""
+def at_blocks(plan: Plan, graph: BlockGraph, keying: Keying, table: Listed) -> Lookup:
+    """What the table says of each index of an input's graph, at its block."""
+    ids = plan.runner.run(
+        partial(_send_ids, graph.offsets, keying), graph.partitioning, graph.messages
+    )
+    side = Side((ids,), graph.partitioning.entries)
+    return look_up(plan, side, table, partial(block_of_index, graph.offsets))
+
+
+@step(reads=[Keys, Names], writes=[Facts])
+def _send_ids(offsets: Ints, keying: Keying, inbox: Inbox) -> Outbox:
+    index, ids = indices(offsets, inbox.address), as_text(ids_of_rows(keying, inbox))
+    yield inbox.address, Facts(np.zeros_like(index), index, *pack_strings(ids))
+
+
+def names_of(plan: Plan, names: Listed, ids: pa.Array, by_name: bool = False) -> dict[str, str]:
+    """Of a few ids, by their text; or of the ids that have a few names."""
     spread = choose_partitioning(names.entries, plan.task_edges)
-    finding = partial(_report_names, as_text(ids))
+    finding = partial(_report_names, as_text(ids), by_name)
     reports = plan.runner.ask(finding, spread, *names.messages, title="find the names")
     columns = (unpack_strings(reports.read(kind)).to_pylist() for kind in (Texts, Captions))
     return dict(sorted(zip(*columns, strict=True), reverse=True))
@@ -245,7 +261,7 @@ def check_matches(
 
 
 @step(writes=[Facts])
-def _pack_nodes(first_tag: int, address: int, nodes: pa.Table) -> Outbox:
+def pack_nodes(first_tag: int, address: int, nodes: pa.Table) -> Outbox:
     columns = [
         pc.list_flatten(each) if pa.types.is_list(each.type) else each for each in nodes.columns[1:]
     ]
@@ -294,8 +310,8 @@ def _look_up(
 
 
 @step(reads=[Facts, Captions], reports=[Texts, Captions])
-def _report_names(wanted: pa.Array, inbox: Inbox) -> Outbox:
+def _report_names(wanted: pa.Array, by_name: bool, inbox: Inbox) -> Outbox:
     ids, names = (unpack_strings(inbox.read(kind)) for kind in (Facts, Captions))
-    is_wanted = pc.is_in(ids, wanted)
+    is_wanted = pc.is_in(names if by_name else ids, wanted)
     yield DRIVER, pack_strings(ids.filter(is_wanted))
     yield DRIVER, Captions(*pack_strings(names.filter(is_wanted)))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from hclust.engine.ids import unpack_strings
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
@@ -26,12 +27,25 @@ from hclust.engine.messages import (
 )
 from hclust.engine.queries import join as pairs
 from hclust.engine.queries import labelling
-from hclust.engine.queries.join import Listed, Matched, Unmatched, at_leaves, owners_of
+from hclust.engine.queries.join import (
+    GIVEN,
+    Facts,
+    Listed,
+    Matched,
+    Side,
+    Unmatched,
+    at_leaves,
+    joined,
+    matched,
+    owners_of,
+    pack_nodes,
+    side_of_tree,
+)
 from hclust.engine.queries.labelling import Cut, KeptLabels, fresh_labels, labels_of_leaves
 from hclust.engine.queries.stored_tree import FinishedTree
 from hclust.engine.runner import LeafRanges, Partitioning, ResultTable, Runner
 from hclust.errors import Doubt, InputError, flag
-from hclust.kernels.arrays import Ints, offsets_of, sum_by
+from hclust.kernels.arrays import Ints, member_of, offsets_of, sum_by
 from hclust.kernels.grouping import rank
 from hclust.kernels.hashing import scramble
 from hclust.scans import Batches
@@ -242,3 +256,31 @@ def _rows(inbox: Inbox) -> Batches:
     rows = take(rows, (rows.old != rows.label) | np.isin(rows.label, inbox.read(Touched).label))
     old, new = (pa.array(row, mask=row == NO_LABEL) for row in rows[:2])
     yield pa.record_batch([old, new, rows.nodes], schema=_CHANGES)
+
+
+def labels_side(tree: FinishedTree) -> Side:
+    """A result's own labels, as the second table of a join."""
+    return Side(
+        (tree.read("nodes", ("id", "label"), partial(pack_nodes, GIVEN)),),
+        tree.ranges.spread.entries,
+    )
+
+
+def moves_table(
+    tree: FinishedTree, labels: ResultTable, before: Side | None, id_type: pa.DataType
+) -> ResultTable:
+    """Each node whose label changed, came or went. `labels` has today's."""
+    facts, spread = joined(tree.plan, side_of_tree(tree, cut=labels), before or Side((), 0))
+    schema = pa.schema({"id": id_type, "old_label": pa.int64(), "label": pa.int64()})
+    return ResultTable("_moves", schema, partial(_moves, schema), (facts,), spread, rows=None)
+
+
+@step(reads=[Facts])
+def _moves(schema: pa.Schema, inbox: Inbox) -> Batches:
+    node = matched(facts := inbox.read(Facts))[0]
+    labels = np.full((2, node.max() + 1), NO_LABEL)
+    labels[(facts.tag != GIVEN).astype(np.int64), node] = facts.value
+    moved = np.flatnonzero(labels[0] != labels[1])
+    ids = unpack_strings(facts).take(member_of(node, labels.shape[1])[moved])
+    old, new = (pa.array(row, mask=row == NO_LABEL) for row in labels[:, moved])
+    yield pa.record_batch([ids.cast(schema.types[0]), old, new], schema=schema)

@@ -193,7 +193,7 @@ def selected(
     cluster, first, split, size, height, *_ = merges
     is_allowed, end = rule.makes(nodes, cluster, height, size), first + size
     joins = Joins(cluster, first, split, end, height, is_allowed, *slots)
-    made = choose(joins, subtrees, int(rule.min_size or nodes + 1), nodes)
+    made = choose(joins, subtrees, int(rule.min_size or nodes + 1), nodes, rule.decided)
     is_made = made != NOTHING
     starts, ends = (
         np.stack(bounds)[is_made] for bounds in ((first, first, split), (end, split, end))

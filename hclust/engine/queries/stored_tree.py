@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hclust.budgets import ID_BYTES
 from hclust.engine.build import choose_partitioning
-from hclust.engine.ids import Tables, pack_table, unpack_tables
+from hclust.engine.ids import Tables, as_text, pack_table, unpack_tables
 from hclust.engine.messages import (
     DRIVER,
     Inbox,
@@ -25,11 +26,19 @@ from hclust.engine.messages import (
     take,
 )
 from hclust.engine.plan import ChunkStep, Plan, read_in_chunks
-from hclust.engine.runner import LeafRanges, ResultTable, RowStep, Runner
+from hclust.engine.runner import (
+    DriverMessages,
+    LeafRanges,
+    Partitioning,
+    ResultTable,
+    RowStep,
+    Runner,
+)
 from hclust.kernels.arrays import Floats, Ints, places_in
 from hclust.options.rules import Shape
-from hclust.scans import Scan
+from hclust.scans import Batches, Scan
 from hclust.tree import rules
+from hclust.tree.decisions import ABSENT, NO_DECISIONS, Decisions
 
 
 class Located(NamedTuple):
@@ -99,6 +108,7 @@ class StoredTree(FinishedTree):
     ids: Sequence[Hashable] | None = None
     # For most queries, a leaf and its merge take about the memory of three entries of a graph.
     entries_per_leaf: int = 3
+    decisions: Callable[[], Decisions] = lambda: NO_DECISIONS
 
     @property
     def ranges(self) -> LeafRanges:
@@ -113,12 +123,37 @@ class StoredTree(FinishedTree):
         return read_in_chunks(self.plan, [(self.scan(name, columns), send)], f"read the {name}")
 
     def select(self, name: str, columns: tuple[str, ...], narrow: Narrowing) -> pa.Table:
-        """The rows that `narrow` keeps, on the driver. If there are none, there are no columns."""
-        sent = self.read(name, columns, partial(_send_narrowed, narrow))
-        parts = list(unpack_tables(self.plan.runner.reports(sent).read(Tables)))
-        return (
-            narrow(pa.concat_tables(parts, promote_options="permissive")) if parts else pa.table({})
-        )
+        return collected(self.plan, [self.scan(name, columns)], narrow, f"read the {name}")
+
+    def leaves_of(self, ids: pa.Array) -> Ints:
+        """Of ids that are given as text; ABSENT for those that the tree lacks."""
+        if not len(ids):
+            return np.empty(0, np.int64)
+        found = self.select("nodes", ("id", "leaf"), partial(with_ids, ids))
+        leaves = found["leaf"].take(pc.index_in(as_text(ids), as_text(found["id"])))
+        return np.asarray(leaves.fill_null(ABSENT))
+
+
+def with_ids(wanted: pa.Array, rows: pa.Table) -> pa.Table:
+    """Those whose `id`, as text, is wanted."""
+    return rows.filter(pc.is_in(as_text(rows["id"]), as_text(wanted)))
+
+
+def collected(plan: Plan, scans: Sequence[Scan], narrow: Narrowing, title: str) -> pa.Table:
+    """The rows that `narrow` keeps, on the driver. If there are none, there are no columns."""
+    sent = read_in_chunks(plan, [(scan, partial(_send_narrowed, narrow)) for scan in scans], title)
+    parts = list(unpack_tables(plan.runner.reports(sent).read(Tables)))
+    return narrow(pa.concat_tables(parts, promote_options="permissive")) if parts else pa.table({})
+
+
+def table_from_driver(name: str, rows: pa.Table) -> ResultTable:
+    sent = DriverMessages.of([(0, pack_table(rows))])
+    return ResultTable(name, rows.schema, _unpacked, [sent], Partitioning(1, 0), len(rows))
+
+
+@step(reads=[Tables])
+def _unpacked(inbox: Inbox) -> Batches:
+    return [batch for rows in unpack_tables(inbox.read(Tables)) for batch in rows.to_batches()]
 
 
 def read_unwritten(

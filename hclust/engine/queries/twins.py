@@ -77,10 +77,14 @@ def find_twins(tree: FinishedTree, rule: CutRule) -> tuple[Messages, int, bool]:
 
 @step(writes=[Matched])
 def _send_prefixes(ranges: LeafRanges, _: int, nodes: pa.Table) -> Outbox:
+    keys = prefixes_of(nodes["id"], nodes["leaf"].to_numpy())
+    return scatter(ranges.of(keys.first), keys)
+
+
+def prefixes_of(ids: pa.Array, numbers: Ints) -> Matched:
     """A key is what stands before an id's first unescaped colon."""
-    found = pc.extract_regex(as_text(nodes["id"]), r"(?s)^(?P<key>(?:[^\\:]|\\.)*):")
-    leaf = nodes["leaf"].filter(found.is_valid()).to_numpy()
-    return scatter(ranges.of(leaf), Matched(leaf, hashed(found.drop_null().field("key"))))
+    found = pc.extract_regex(as_text(ids), r"(?s)^(?P<key>(?:[^\\:]|\\.)*):")
+    return Matched(numbers[np.asarray(found.is_valid())], hashed(found.drop_null().field("key")))
 
 
 @step(reads=[Matched], writes=[FirstLeaves], reports=[Count, SomeKeys])

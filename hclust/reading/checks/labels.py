@@ -33,6 +33,7 @@ class PairReport(NamedTuple):
     noise: Ints
     text_bytes: Ints
     digest: Ints
+    with_strings: Ints
 
 
 def as_integers(labels: pa.Array) -> Ints | None:
@@ -51,7 +52,7 @@ def listed_table(
     runner, packing = plan.runner, partial(_pack_pairs, tag, valuing, second)
     facts = read_in_chunks(plan, [(scan, packing) for scan in table.scans], f"read the {second}s")
     reports = runner.reports(facts)
-    rows, bad, without_values, noise, text_bytes, digest = reports.totals(PairReport)
+    rows, bad, without_values, noise, text_bytes, digest, with_strings = reports.totals(PairReport)
     if bad:
         problem = pc.min(unpack_strings(reports.read(Texts))).as_py()
         raise InputError(
@@ -76,7 +77,7 @@ def listed_table(
             Count
         )
         check_labels(table.guess, name, rows, labels)
-    has_strings = table.id_type == "string" and not table.ids_from_text
+    has_strings = table.id_type == "string" and bool(with_strings or not table.ids_from_text)
     return Listed((facts,), entries, name, second, rows, digest, has_strings)
 
 
@@ -96,7 +97,7 @@ def _pack_pairs(tag: int, valuing: Valuing, second: str, address: int, chunk: pa
     if second == LABELS and valuing is hashed:
         noise = pc.equal(as_text(good["dst"]), "-1").true_count
     counts = len(chunk), len(chunk) - len(good), values is None, noise, text_bytes, digest
-    yield DRIVER, one_row(PairReport, *counts)
+    yield DRIVER, one_row(PairReport, *counts, as_integers(good["src"].combine_chunks()) is None)
 
 
 @step(reads=[Facts], writes=[Counts])

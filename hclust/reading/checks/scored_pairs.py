@@ -19,7 +19,7 @@ from hclust.engine.plan import Plan
 from hclust.errors import Doubt, flag, log, spelled
 from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.hashing import scramble
-from hclust.options.clustering import AUTO, FOR_GRAPHS, FOR_SCORED_PAIRS
+from hclust.options.clustering import AUTO, FOR_GRAPHS, FOR_SCORED_PAIRS, require_average
 from hclust.options.rules import CutRule
 from hclust.reading.columns import names as naming
 from hclust.reading.columns.weights import BEST_MATCHES, STRONG_EDGE, Weighting
@@ -57,7 +57,11 @@ class Verdict(NamedTuple):
 
 
 def with_choices(
-    plan: Plan, packed: CheckedInput, earlier: Mapping[str, Any], rule: CutRule
+    plan: Plan,
+    packed: CheckedInput,
+    earlier: Mapping[str, Any],
+    rule: CutRule,
+    has_decisions: bool = False,
 ) -> tuple[Plan, bool]:
     """The plan with its method and its rule for duplicates, and whether the weights are scores.
 
@@ -65,7 +69,9 @@ def with_choices(
     """
     are_scored_pairs = earlier.get("scores")
     if plan.options.method == AUTO:
-        if earlier:
+        if has_decisions:
+            method, reason = FOR_SCORED_PAIRS, f"there are {flag('decisions')}"
+        elif earlier:
             method, reason = earlier["method"], f"it is that of {flag('previous')}"
         elif rule.similarity is not None:
             method, reason = FOR_SCORED_PAIRS, f"{flag('similarity')} is given"
@@ -77,6 +83,8 @@ def with_choices(
         log.info("Method: %s, since %s", method, spelled(reason))
         plan = replace(plan, options=replace(plan.options, method=method))
         rule.require_method(plan.options)
+    if has_decisions:
+        require_average(plan.options.method)
     return with_duplicates(plan, packed, plan.options.definition.takes_scores or are_scored_pairs)
 
 
