@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import executors, leiden, pairs, questions, runners, scale, truth
+from benchmarks import executors, leiden, pairs, questions, runners, scale, truth, vectors
 from benchmarks.jobs import Jobs
 from benchmarks.measure import run_python
 from benchmarks.method_peers import compare_with_peers
@@ -52,9 +52,10 @@ QUESTIONS = (
     questions.assign_time,
     questions.query_time,
 )
+VECTORS = vectors.topics, vectors.neighbours, vectors.vectors_on_executors
 SUITES: dict[str, Callable[[Jobs], None]] = {
     **{own.__name__: own for own in (paris, quality, *ON_SPARK, *ON_EXECUTORS, *LOCAL, *LEIDEN)},
-    **{own.__name__: own for own in (*LEIDEN_TIMES, *TRUTH, *PAIRS, *QUESTIONS)},
+    **{own.__name__: own for own in (*LEIDEN_TIMES, *TRUTH, *PAIRS, *QUESTIONS, *VECTORS)},
     "methods": lambda jobs: compare_methods(jobs.repeats),
     "level_methods": lambda jobs: compare_methods(jobs.repeats, LEVEL_METHODS),
     "method_peers": lambda jobs: compare_with_peers(jobs.repeats),

@@ -9,12 +9,15 @@ from hclust.errors import InputWarning as InputWarning
 
 if TYPE_CHECKING:
     from hclust.api import *  # noqa: F403
+    from hclust.api.estimator import HClust as HClust
 
 __version__ = "0.4.0"
 
 
 def __getattr__(name: str) -> Any:
     """The API is loaded on first use, so that the command starts at once."""
+    if name == "HClust":
+        return import_module("hclust.api.estimator").HClust
     # Python asks here before it imports a submodule.
     if name == "__all__" or not (name.startswith("_") or find_spec(f"hclust.{name}")):
         return getattr(import_module("hclust.api"), name)

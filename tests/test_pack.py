@@ -21,7 +21,7 @@ from importlib import metadata
 import graphframes, hclust, networkx, tqdm
 
 for module in pkgutil.walk_packages(hclust.__path__, "hclust."):
-    if not module.name.endswith("__main__"):
+    if not module.name.endswith(("__main__", "estimator")):
         importlib.import_module(module.name)
 assert hclust.spectral(networkx.barbell_graph(4, 0)).cut(2).tolist() == [0] * 4 + [1] * 4
 print(json.dumps({package.name: package.version for package in metadata.distributions()}))

@@ -93,10 +93,9 @@ def average(given: Average) -> Tree:
         )
         marks = decisions.marks(node)
     if len(marks.mark):
-        merging = partial(
-            by_marks, graph.with_long_indices().adjacency, sizes.astype(np.int64), tag, floor, marks
-        )
-        forest = with_decided_heights(until_obeyed(merging, decisions), marks, len(sizes))
+        adjacency, attempt = graph.with_long_indices().adjacency, partial(until_obeyed, decisions)
+        forest = by_marks(adjacency, sizes.astype(np.int64), tag, floor, marks, attempt)
+        forest = with_decided_heights(forest, marks, len(sizes))
     else:
         forest = by_average(graph._replace(volume=sizes), tag, floor)
     tree = Dendrogram.from_forest(forest, graph.volume, graph.ids, floor=floor)

@@ -5,6 +5,8 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
+import numpy as np
+
 from hclust.api import queries
 from hclust.api.calls import backend_for, public, spark_backend, taking
 from hclust.api.tree import Tree, as_tree
@@ -23,6 +25,7 @@ from hclust.options.declaring import PATH, PathLike, Session, path_of, wrong_kin
 from hclust.options.rules import CutRule, Shape
 from hclust.reading.frames import as_frame, is_graph_frame, library_of
 from hclust.reading.trees import dendrogram_of
+from hclust.reading.vectors import table_of_array
 from hclust.storage.parquet import id_bytes, read_folder
 from hclust.storage.stored import Stored, is_current, open_result
 from hclust.storage.uri import shown
@@ -111,7 +114,10 @@ class StoredResult(ABC, Generic[Frame]):
         self.path = str(self._stored.folder)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({shown(self.path)!r}, nodes={self.manifest['nodes']})"
+        figures = (
+            f"{key}={self.manifest[key]!r}" for key in ("method", "nodes", "edges", "clusters")
+        )
+        return f"{type(self).__name__}({shown(self.path)!r}, {', '.join(figures)})"
 
     @property
     def stored(self) -> Stored:
@@ -131,6 +137,14 @@ class StoredResult(ABC, Generic[Frame]):
     def merges(self) -> Frame:
         """`cluster`, `left`, `right`, `height`, `size`, `first`, `weight` and `volume`."""
         return self._table("merges")
+
+    @property
+    @public
+    def neighbours(self) -> Frame:
+        """Of a result of vectors: `src`, `dst` and `similarity` for each one's nearest."""
+        if "neighbours" not in self.manifest:
+            raise InputError("Only a result of vectors has neighbours. This one is of edges.")
+        return self._table("neighbours")
 
     @public
     def supergraph_edges(self, level: int) -> Frame:
@@ -223,6 +237,11 @@ class Result(StoredResult["DataFrame"]):
 def _with_tables(given: Job, in_memory: str) -> Job:
     """In forms that a reader takes."""
     edges = as_frame(given.edges)
+    if isinstance(edges, np.ndarray) and edges.ndim == 2 and edges.dtype.kind in "fiub":
+        # A square one may be an adjacency matrix, and a narrow one a list of edges.
+        is_clear = len(edges) != edges.shape[1] and (edges.dtype.kind == "f" or edges.shape[1] > 3)
+        if isinstance(given, Cluster) and (is_clear or given.vector is not None):
+            return replace(given, edges=table_of_array(edges), vector=None)
     if not (library_of(edges) or path_of(edges) or is_graph_frame(edges)):
         raise InputError(
             "Expected a path, a GraphFrame, or a table of Spark, pandas or Arrow; got "

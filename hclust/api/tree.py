@@ -15,16 +15,19 @@ from hclust.engine.queries.merges import Jump, widest
 from hclust.kernels.arrays import Floats, Ints, places_in, sum_by
 from hclust.local.runner import LocalBackend
 from hclust.options.commands import Cutting
-from hclust.options.declaring import whole
+from hclust.options.declaring import Labels, whole, wrong_kind
 from hclust.options.rules import CutRule
+from hclust.reading.columns.ids import id_as_text
+from hclust.reading.memberships import names_by_id
 from hclust.reading.trees import tree_in_memory
 from hclust.tree import rules
 from hclust.tree.dendrogram import Dendrogram
 
-MOST_LABELS = 60
+MOST_LABELS, LONGEST_NAME = 100, 30
 
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -46,16 +49,27 @@ def cut(given: Cutting) -> Ints:
     return labels_by_leaf(*cut_of(backend_for(given), given))[tree.leaves]
 
 
+@taking(Cutting)
+def to_frame(given: Cutting) -> "pd.DataFrame":
+    """A pandas table of each node's `id`, and its `label` in the cut that the rules give."""
+    import pandas as pd
+
+    arguments = {name: getattr(given, name) for name in given.declared()}
+    return pd.DataFrame({"id": list(cast(Tree, given.tree).ids), "label": cut(**arguments)})
+
+
 class Tree(Dendrogram):
     __doc__ = Dendrogram.__doc__
 
     cut = cut
+    to_frame = to_frame
     describe = queries.describe
     explain = queries.explain
     review = queries.review
 
     def __repr__(self) -> str:
-        return f"Tree(nodes={len(self)}, components={self.components})"
+        figures = f"clusters={len(np.unique(self._labels))}, modularity={self.modularity:.3f}"
+        return f"Tree(nodes={len(self)}, components={self.components}, {figures})"
 
     @cached_property
     def modularity(self) -> float:
@@ -79,14 +93,31 @@ class Tree(Dendrogram):
         return widest(np.arange(len(self) - 1, 1, -1), height[:-1], height[1:], count)
 
     @public
-    def plot(self, clusters: int = 100, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        clusters: int = 100,
+        ax: "Axes | None" = None,
+        *,
+        labels: "Ints | None" = None,
+        names: "Labels | None" = None,
+    ) -> "Axes":
         """Draw the top of the tree, and return matplotlib's axes.
 
         Args:
             clusters: How many clusters to go down to.
             ax: The axes to draw on.
+            labels: The cut to colour, as `cut` gives it. By default it is the tree's own.
+            names: A name for each node, or a mapping from ids to names. A cluster at the bottom
+                goes by its member of the highest volume.
         """
-        return _plot_top(self, whole(1).checked("clusters", clusters), ax)
+        if len(colours := self._labels if labels is None else np.asarray(labels)) != len(self):
+            raise wrong_kind("labels", "a label for each node", labels)
+        named = (
+            {}
+            if names is None
+            else dict(zip(*names_by_id(names, self.ids).to_pydict().values(), strict=True))
+        )
+        return _plot_top(self, whole(1).checked("clusters", clusters), ax, colours, named)
 
     @cached_property
     def _labels(self) -> Ints:
@@ -102,7 +133,7 @@ def as_tree(tree: Dendrogram) -> Tree:
     return Tree(*(getattr(tree, each.name) for each in fields(tree)))
 
 
-def _plot_top(tree: Tree, clusters: int, axes: Any) -> Any:
+def _plot_top(tree: Tree, clusters: int, axes: Any, cut: Ints, names: dict[str, str]) -> Any:
     """Draw the last merges, down to this many clusters. Joins of components are dashed."""
     try:
         from matplotlib import pyplot
@@ -126,11 +157,21 @@ def _plot_top(tree: Tree, clusters: int, axes: Any) -> Any:
 
     axes = axes or pyplot.subplots(figsize=(10, 5), layout="constrained")[1]
     styles = ["dashed" if np.isinf(height) else "solid" for height in merges.height[shown]]
-    axes.add_collection(LineCollection(lines, linestyles=styles or "solid", linewidths=1))
+    node_at = places_in(tree.leaves)
+    ends = [cut[node_at[first[n + shown] + offset]] for offset in (0, size[n + shown] - 1)]
+    colours = [f"C{one % 10}" if one == other else "0.6" for one, other in zip(*ends, strict=True)]
+    axes.add_collection(
+        LineCollection(lines, colors=colours, linestyles=styles or "solid", linewidths=1)
+    )
     axes.set(yscale="log", xlim=(-1, len(tips)), ylim=(floor, ceiling * 1.2), ylabel="height")
-    labelled = tips if len(tips) <= MOST_LABELS else tips[:0]
-    labels = [str(ids[tip]) if tip < n else f"({size[tip]:,})" for tip in labelled]
-    axes.set_xticks(range(len(labels)), labels, rotation=90, parse_math=False)
+    labels = []
+    for tip in tips[: MOST_LABELS * (len(tips) <= MOST_LABELS)]:
+        members = node_at[first[tip] : first[tip] + size[tip]]
+        top = id_as_text(ids[members[tree.volume[members].argmax()]])
+        labels.append(
+            names.get(top, top)[:LONGEST_NAME] + f" (+{size[tip] - 1:,})" * bool(tip >= n)
+        )
+    axes.set_xticks(range(len(labels)), labels, rotation=90, parse_math=False, fontsize=7)
     return axes
 
 

@@ -12,7 +12,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from hclust.budgets import spare_address_space
 from hclust.cli.parser import build_parser
 from hclust.cli.running import run_command
 from hclust.errors import log, log_warning, warnings_to
@@ -51,7 +50,6 @@ def main_of_process(arguments: Sequence[str] | None = None, named_by: str | None
     quarter of a short command.
     """
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    spare_address_space()
     status = main(arguments, named_by, owns_process=True)
     gc.freeze()
     return status

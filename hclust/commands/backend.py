@@ -20,6 +20,7 @@ from hclust.options.commands import OnTree, Writing
 from hclust.options.declaring import path_of
 from hclust.reading.checks.bad_rows import bad_rows_table
 from hclust.reading.checks.ingest import ingest
+from hclust.reading.checks.vectors import ingest_vectors
 from hclust.reading.clusterings import TableReader
 from hclust.reading.edges import paths_of
 from hclust.reading.rows import CheckedInput, Input
@@ -195,7 +196,7 @@ def commit(
 
 def read_edges(backend: Backend, plan: Plan, graph: Input, bad_rows: Uri | None) -> CheckedInput:
     """Check and pack the rows, and keep the bad ones if there is a place for them."""
-    packed = ingest(plan, graph)
+    packed = (ingest_vectors if graph.edges.are_vectors else ingest)(plan, graph)
     warn_of_many_blocks(backend, plan.task_edges, packed.rows)
     if packed.bad_rows and bad_rows:
         cast(JobRunner, plan.runner).write(bad_rows_table(packed, plan.task_edges), bad_rows)

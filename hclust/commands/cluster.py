@@ -3,7 +3,7 @@
 import platform
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from functools import partial
 from importlib import metadata
@@ -24,6 +24,8 @@ from hclust.commands.previous import (
     restored,
     succession,
 )
+from hclust.commands.vectors import linked
+from hclust.engine.build import PackedInput
 from hclust.engine.levels.decided import nodes_of, with_marks
 from hclust.engine.levels.hierarchy import Progress
 from hclust.engine.pipeline import build_graph, build_tree
@@ -32,7 +34,8 @@ from hclust.errors import log, recorded_warnings
 from hclust.options.clustering import ClusterOptions
 from hclust.options.commands import Cluster
 from hclust.options.declaring import path_of
-from hclust.options.rules import NO_RULE
+from hclust.options.reading import VectorOptions
+from hclust.options.rules import NO_RULE, CutRule
 from hclust.reading.checks.hubs import check_hubs
 from hclust.reading.checks.scored_pairs import with_choices
 from hclust.reading.clusterings import TableReader
@@ -52,6 +55,7 @@ from hclust.storage.output import Output
 from hclust.storage.stored import FORMAT
 from hclust.storage.uri import shown
 from hclust.tree.decisions import Decisions
+from hclust.tree.rules import FLOOR_SHARE
 
 
 def cluster(backend: Backend, given: Cluster) -> dict[str, Any] | None:
@@ -62,7 +66,8 @@ def cluster(backend: Backend, given: Cluster) -> dict[str, Any] | None:
     # `id_column` is for the nodes and the keys.
     only_for_keys = given.nodes is None and given.rule.table is not None
     reading = replace(given.reading, id_column=None) if only_for_keys else given.reading
-    graph = read_input(backend.reader, given.edges, given.nodes, reading)
+    reading = replace(reading, vector_id=given.id_column)
+    graph = read_input(backend.reader, given.edges, given.nodes, reading, may_be_vectors=True)
     if getattr(given, "dry_run", False):
         output.check()
         return dry_run(backend, given, graph, output)
@@ -103,6 +108,7 @@ class ClusterRun:
         id_type, previous = "string" if packed.strings else "long", self._previous
         # Accepting a doubt changes no answer, and a retry is often run without it.
         reading = replace(graph.options, accept=(), strict=False).recorded()
+        reading["vectors"] = self._sources["vectors"] = asdict(self._given.part(VectorOptions))
         rows = packed.fingerprint, packed.rows, id_type, graph.edges.guess.weight
         self._sources["marks"] = digest_of_run(rule if rule.one_per else NO_RULE, answers.digest)
         run = digest_of_run(rule, rows, asdict(self._options), reading, answers.digest)
@@ -117,13 +123,21 @@ class ClusterRun:
             self._plan, are_scores = with_choices(
                 self._plan, packed, self._earlier, rule, bool(len(answers.ids))
             )
-            progress = self._begin(packed, earlier)
-            if not packed.dropped_hubs:
+            with self._timed("neighbours") if graph.edges.are_vectors else nullcontext():
+                links = linked(self._plan, packed, graph.options, rule)
+            progress = self._begin(packed, links.rows if links else packed, earlier)
+            is_resumed = progress is earlier
+            if links:
+                # The edges to a crowd's leader weigh more than any similarity.
+                floor = min(progress.graph.floor, FLOOR_SHARE)
+                progress = progress._replace(graph=replace(progress.graph, floor=floor))
+                rule = rule if rule.given or are_scores else CutRule(steady=1)
+            elif not packed.dropped_hubs:
                 check_hubs(self._plan, progress.graph, progress.keying)
             finding = partial(nodes_of, self._plan, progress.graph, progress.keying)
             decisions, node = with_nodes(answers, finding)
             has_keys = rule.one_per is not None and self._plan.options.definition.takes_scores
-            if progress is not earlier and (has_keys or len(decisions.one)):
+            if not is_resumed and (has_keys or len(decisions.one)):
                 progress = with_marks(self._plan, progress, decisions.marks(node), rule)
         with self._timed("cluster"):
             is_small = self._plan.is_small(packed.entries)
@@ -136,7 +150,9 @@ class ClusterRun:
                 rule,
                 bool(self._given.previous),
                 decisions,
+                {"neighbours": links.figures} if links else {},
             )
+        tables = chain(tables, [links.table] if links else [])
         if len(answers.ids):
             tables = chain(tables, [table_from_driver(KEPT_DECISIONS, answers.table)])
         written = []
@@ -215,7 +231,9 @@ class ClusterRun:
         log.info("read %s rows, %.1f s", f"{packed.rows:,}", self._timings["read"])
         return packed
 
-    def _begin(self, packed: CheckedInput, progress: Progress | None) -> Progress:
+    def _begin(
+        self, packed: CheckedInput, rows: PackedInput, progress: Progress | None
+    ) -> Progress:
         """From the earlier run's progress if there is any, or else from the input's rows."""
         self._sources["input"], checkpoint = packed.fingerprint, self._output.checkpoint
         chosen = [self._plan.options.method, self._plan.options.duplicates]
@@ -232,9 +250,9 @@ class ClusterRun:
             *(f"{self._plan.driver_edges:,}", f"{self._plan.task_edges:,}"),
         )
         if progress is None:
-            return build_graph(self._plan, packed)
+            return build_graph(self._plan, rows)
         log.info("resuming after level %d", len(progress.levels))
-        self._runner.drop(packed.messages)
+        self._runner.drop(rows.messages)
         return progress
 
     def _remember(self, progress: Progress) -> None:

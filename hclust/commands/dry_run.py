@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from hclust.budgets import ID_BYTES, MIB, memory_mib
 from hclust.commands.backend import Backend, plan_for, read_edges
 from hclust.commands.previous import open_previous
+from hclust.commands.vectors import linked
 from hclust.engine.levels.propagate import end_of_round
 from hclust.engine.pipeline import build_graph
 from hclust.errors import recorded_warnings
@@ -74,8 +75,9 @@ def dry_run(backend: Backend, given: Cluster, rows: Input, output: Output) -> di
     (rule,) = TableReader(backend.reader, plan, given.reading).with_keys(given.rules)
     packed = read_edges(backend, plan, rows, bad_rows=None)
     plan, _ = with_choices(plan, packed, earlier, rule)
-    options, (graph, keying, *_) = plan.options, build_graph(plan, packed)
-    if not packed.dropped_hubs:
+    links = linked(plan, packed, rows.options, rule)
+    options, (graph, keying, *_) = plan.options, build_graph(plan, links.rows if links else packed)
+    if not (links or packed.dropped_hubs):
         check_hubs(plan, graph, keying)
 
     fits, size = plan.can_finish(graph), max(graph.connected_nodes, graph.edges)

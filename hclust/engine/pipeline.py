@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import chain
+from types import MappingProxyType
 from typing import Any
 
 from hclust.engine.blocks import BlockGraph
@@ -38,12 +39,13 @@ from hclust.engine.queries.kept_labels import (
 )
 from hclust.engine.queries.labelling import Cut
 from hclust.engine.queries.merges import modularity_of
+from hclust.engine.queries.steadiness import STEADY
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.engine.runner import LeafRanges, Partitioning, ResultTable
 from hclust.errors import InputError, flag, log
 from hclust.kernels.arrays import Ints
 from hclust.methods.leiden_moves import NEW
-from hclust.methods.obeying import until_obeyed
+from hclust.methods.obeying import at_once, until_obeyed
 from hclust.options.clustering import Finding, require_within_limit
 from hclust.options.rules import NO_RULE, CutRule
 from hclust.tree.decisions import NO_DECISIONS, Decisions
@@ -82,6 +84,7 @@ def build_tree(
     rule: CutRule = NO_RULE,
     lists_changes: bool = False,
     decisions: Decisions = NO_DECISIONS,
+    of_input: Mapping[str, Any] = MappingProxyType({}),
 ) -> tuple[dict[str, Any], Iterator[ResultTable]]:
     """The manifest's figures, and the tables to write. `remember` is called between levels.
 
@@ -103,9 +106,10 @@ def build_tree(
             start = warm if warm and warm.has_cuts else None
             progress = add_levels(HIERARCHIES[level](plan, progress, start), progress, remember)
         started = time.monotonic()
-        return progress, finish_on_driver(plan, progress.graphs[-1], first), started
+        attempt = at_once(first) if progress.levels else partial(until_obeyed, decisions)
+        return progress, finish_on_driver(plan, progress.graphs[-1], attempt), started
 
-    progress, top, started = until_obeyed(partial(climb, progress), decisions)
+    progress, top, started = until_obeyed(decisions, partial(climb, progress))
     (graph, keying, levels, *_), graphs = progress, progress.graphs
     if not any(level.figures["steps"] for level in levels):
         plan.options.warn_of_no_steps()
@@ -120,6 +124,7 @@ def build_tree(
     ranking = rank_merges(plan, graph, numbering)
     log.info("leaves numbered and merges ranked, %.1f s", time.monotonic() - started)
     figures: dict[str, Any] = {
+        **of_input,
         "nodes": graph.nodes,
         "edges": graph.edges,
         "components": ranking.components,
@@ -139,7 +144,8 @@ def build_tree(
         "blocks": graph.partitioning.blocks,
         "levels": [level.figures for level in levels],
     }
-    tree = BuiltTree(plan, figures, graphs, keying, numbering, ranking)
+    steady = {STEADY: previous.manifest.get(STEADY)} if previous else {}
+    tree = BuiltTree(plan, figures | steady, graphs, keying, numbering, ranking)
     cut, earlier = own_cut(tree, rule), None
     if warm:
         cut, earlier = with_earlier_labels(tree, cut, warm)

@@ -90,6 +90,20 @@ def components_of(graph: Adjacency) -> Ints:
 
 
 @kernel
+def reached(graph: Adjacency, size: Ints, seeds: Ints, least: float) -> Ints:
+    """The distinct seeds, and all that edges of this similarity or more lead to from them."""
+    found, is_found, count, done = np.empty_like(size), np.zeros(len(size), np.bool_), len(seeds), 0
+    found[:count], is_found[seeds] = seeds, True
+    while done < count:
+        node, done = found[done], done + 1
+        for entry in range(graph.offsets[node], graph.offsets[node + 1]):
+            other = graph.neighbours[entry]
+            if not is_found[other] and graph.weights[entry] >= least * size[node] * size[other]:
+                found[count], is_found[other], count = other, True, count + 1
+    return found[:count]
+
+
+@kernel
 def fill_overlap_distances(graph: Adjacency, distances: Floats) -> None:
     """One minus the overlap of every pair, in SciPy's condensed order. Rows must be rising."""
     offsets, neighbours, _ = graph

@@ -24,7 +24,7 @@ from hclust.local.reader import batches_of, opened
 from hclust.options.declaring import path_of
 from hclust.options.reading import OUR_FORMATS
 from hclust.reading.formats.detection import columnar_format
-from hclust.reading.frames import INTEGER, TEXT, Field, field_of, library_of
+from hclust.reading.frames import TEXT, Field, field_of, is_list, library_of
 from hclust.reading.text.head import MOST_BYTES, Start, unpacked
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry
@@ -36,7 +36,7 @@ from hclust.storage.uri import Uri, shown
 # The peak for a row of input if it brings two new nodes, and if it brings hardly any; for a node
 # of a stored result; and for a byte of string ids. `benchmarks/runners.py` measures them.
 MOST_ROW_BYTES, LEAST_ROW_BYTES, NODE_BYTES, TEXT_BYTES = 650, 40, 600, 4
-USABLE_SHARE = 0.8
+USABLE_SHARE, VALUES_PER_ROW = 0.8, 16
 SAMPLED_FILES, SAMPLED_ROWS, SAMPLE_BYTES, MOST_UNPACKED_BYTES = 16, 1000, 2**20, 2**26
 
 
@@ -132,10 +132,12 @@ def _size_of_file(files: ArrowFiles, entry: Entry) -> Size:
 
 
 def _scaled(sample: pa.Table | pa.RecordBatch, rows: int) -> Size:
-    """Each item of the longest list of integers or strings may be an edge."""
-    fields = ((field_of("", column.type), column) for column in sample.columns)
-    lists = (column for field, column in fields if field.is_list and field.type in (INTEGER, TEXT))
-    rows *= max([1, *(len(pc.list_flatten(items)) // len(sample) for items in lists)])
+    """Each item of a list may be an edge. A vector's items take far less room than that."""
+    lists = (pc.list_flatten(column) for column in sample.columns if is_list(column.type))
+    each = (
+        len(items) // (VALUES_PER_ROW if pa.types.is_floating(items.type) else 1) for items in lists
+    )
+    rows *= max([1, *(count // len(sample) for count in each)])
     return Size(rows, rows * _text_width(sample))
 
 

@@ -16,7 +16,7 @@ from hclust.reading.frames import TEXT, Field, field_of, with_leaves
 from hclust.reading.text.head import Coding, unpacked
 from hclust.reading.text.lines import LineReading, parsed_in_turn, runs_of_lines, split_lines
 from hclust.reading.typed import TypedTable, table_in_memory
-from hclust.scans import ROWS_PER_PARTITION, Batches, Partitions, Scan
+from hclust.scans import BYTES_PER_PARTITION, ROWS_PER_PARTITION, Batches, Partitions, Scan
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry, unusable
 from hclust.storage.listing import Listing
@@ -154,6 +154,10 @@ def schema_of(file: Any) -> pa.Schema:
 
 def batches_of(file: Any, columns: list[str] | None, rows: int = ROWS_PER_BATCH) -> Batches:
     if isinstance(file, parquet.ParquetFile):
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        # A row of vectors is hundreds of times as large as one of edges.
+        size = sum(group.total_byte_size for group in groups) // max(file.metadata.num_rows, 1)
+        rows = min(rows, BYTES_PER_PARTITION // max(size, 1) + 1)
         return iter(file.iter_batches(rows, columns=columns, use_threads=False))
     return (file.read_stripe(stripe, columns or None) for stripe in range(file.nstripes))
 

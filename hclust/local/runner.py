@@ -16,7 +16,7 @@ from typing import Any, cast
 import numpy as np
 import pyarrow as pa
 
-from hclust.budgets import Machine, Memory, this_machine
+from hclust.budgets import Machine, Memory, spare_address_space, this_machine
 from hclust.commands.backend import Backend, JobRunner
 from hclust.engine.buffers import IN_ORDER, Buffer
 from hclust.engine.messages import Contents, Messages, Outcome, Step
@@ -145,6 +145,7 @@ class LocalBackend(Backend):
     def __init__(self) -> None:
         self.files, self._machine = ArrowFiles(), this_machine()
         self.reader = ArrowReader(self.files)
+        spare_address_space()
 
     @property
     def memory(self) -> Memory:

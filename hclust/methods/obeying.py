@@ -12,12 +12,12 @@ from typing import TypeVar
 import numpy as np
 
 from hclust.errors import InputError, flag, log, quoted
-from hclust.kernels.arrays import Adjacency, Ints
+from hclust.kernels.arrays import Adjacency, Ints, runs_at
 from hclust.kernels.forest import Forest, add_up, renamed, roots_of, stacked, weighed
 from hclust.kernels.grouping import both_ways, rank
 from hclust.kernels.marks import NO_MARKS, Marks, carried, holdings_of, join_pairs
 from hclust.kernels.paris import paris_forest
-from hclust.kernels.subgraphs import between_labels
+from hclust.kernels.subgraphs import between_labels, reached
 from hclust.kernels.ties import MARGIN, Ties
 from hclust.tree.decisions import Decisions
 from hclust.tree.rules import FLOOR_SHARE
@@ -28,13 +28,19 @@ PULL = 0.45 / FLOOR_SHARE
 MOST_ATTEMPTS = 4
 NO_PAIRS = np.empty(0, np.int64)
 Built = TypeVar("Built")
+# Calls a function of the pairs that are merged first, once or until none is blocked.
+Attempt = Callable[[Callable[[Ints], Forest]], Forest]
 
 
 class BlockedError(Exception):
     """Its argument has the marks of the pairs."""
 
 
-def until_obeyed(build: Callable[[Ints], Built], decisions: Decisions) -> Built:
+def at_once(first: Ints) -> Attempt:
+    return lambda pulling: pulling(first)
+
+
+def until_obeyed(decisions: Decisions, build: Callable[[Ints], Built]) -> Built:
     """`build` takes the marks of the pairs to merge first."""
     first, attempts = NO_PAIRS, count(2)
     while True:
@@ -70,33 +76,60 @@ def pulled(marks: Marks, members: int, chosen: Ints | None = None) -> Forest:
     return Forest(left, right, *np.zeros((2, len(left))))
 
 
+class _Merging:
+    """A forest so far. Its roots are the nodes of `graph`."""
+
+    def __init__(self, graph: Adjacency, size: Ints, tag: Ints, marks: Marks) -> None:
+        self.graph, self.size, self.tag, self.marks = graph, size, tag, marks
+        self.roots, self.clusters, self.forests = np.arange(len(size)), len(size), list[Forest]()
+
+    def pull(self, chosen: Ints | None) -> None:
+        if len((forest := pulled(self.marks, len(self.size), chosen)).left):
+            self.adopt(weighed(*forest[:3], self.graph))
+
+    def link(self, floor: float, stops: bool = False, obeys: bool = True) -> None:
+        """It goes on below the floor, unless it `stops` there."""
+        ties = Ties(self.tag, floor, top=np.zeros(len(self.size) * stops))
+        masses, marks = self.size.astype(np.float64), self.marks if obeys else NO_MARKS
+        self.adopt(paris_forest(self.graph, masses, 1.0, ties=ties, marks=marks))
+
+    def adopt(self, forest: Forest) -> None:
+        names = np.append(self.roots, self.clusters + np.arange(len(forest.left)))
+        self.forests.append(renamed(forest, names))
+        tops, tree = rank(roots_of(forest, len(self.size))[: len(self.size)])
+        self.graph = both_ways(*between_labels(self.graph, tree, len(tops)), len(tops))
+        self.size, self.tag = add_up(forest, self.size)[tops], add_up(forest, self.tag)[tops]
+        self.roots, self.marks = names[tops], carried(self.marks, forest, tree)
+        self.clusters += len(forest.left)
+
+
 def by_marks(
-    graph: Adjacency, size: Ints, tag: Ints, floor: float, marks: Marks, first: Ints = NO_PAIRS
+    graph: Adjacency, size: Ints, tag: Ints, floor: float, marks: Marks, attempt: Attempt
 ) -> Forest:
     """Its heights are yet to be decided.
 
     Clusters that clash are joined last, so that the merges still account for every edge.
     """
-    roots, forests, has_pairs = np.arange(len(size)), list[Forest](), marks.mark.min() < 0
+    whole, pull = _Merging(graph, size, tag, marks), PULL * floor * MARGIN
+    # Only these nodes can be in a pair's cluster by the pull, so another attempt costs little.
+    nodes = reached(graph, size, np.unique(marks.owner[marks.mark < 0]), pull)
+    place = np.full(len(size), -1)
+    place[nodes] = np.arange(len(nodes))
 
-    def pull(chosen: Ints | None) -> Forest:
-        forest = pulled(marks, len(size), chosen)
-        return weighed(*forest[:3], graph) if len(forest.left) else forest
+    def pulling(first: Ints) -> Forest:
+        rows, entries = runs_at(graph.offsets, nodes)
+        once = rows < (others := place[graph.neighbours[entries]])
+        around = both_ways(rows[once], others[once], graph.weights[entries[once]], len(nodes))
+        their_marks = Marks(place[marks.owner], marks.mark).among(place[marks.owner] >= 0)
+        part = _Merging(around, size[nodes], tag[nodes], their_marks)
+        part.pull(first)
+        part.link(pull, stops=True)
+        part.pull(None)
+        return renamed(stacked(part.forests), np.append(nodes, len(size) + np.arange(len(nodes))))
 
-    def link(down_to: float = 0.0, obeys: bool = True) -> Forest:
-        ties = Ties(tag, down_to * MARGIN, top=np.zeros(len(size))) if down_to else Ties(tag, floor)
-        return paris_forest(
-            graph, size.astype(np.float64), 1.0, ties=ties, marks=marks if obeys else NO_MARKS
-        )
-
-    pulling = [lambda: pull(first), lambda: link(PULL * floor), lambda: pull(None)]
-    clusters = len(size)
-    for phase in [*pulling * bool(has_pairs), link, lambda: link(obeys=False)]:
-        if len((forest := phase()).left):
-            names = np.append(roots, clusters + np.arange(len(forest.left)))
-            forests.append(renamed(forest, names))
-            tops, tree = rank(roots_of(forest, len(size))[: len(size)])
-            graph = both_ways(*between_labels(graph, tree, len(tops)), len(tops))
-            roots, size, tag = names[tops], add_up(forest, size)[tops], add_up(forest, tag)[tops]
-            marks, clusters = carried(marks, forest, tree), clusters + len(forest.left)
-    return stacked(forests)
+    if len(nodes):
+        whole.adopt(attempt(pulling))
+    whole.link(floor)
+    if len(whole.graph.weights):
+        whole.link(floor, obeys=False)
+    return stacked(whole.forests)

@@ -32,7 +32,13 @@ from hclust.options.declaring import (
     whole,
 )
 from hclust.options.models import Model
-from hclust.options.reading import EdgeOptions, LabelOptions, ReadOptions, TruthOptions
+from hclust.options.reading import (
+    EdgeOptions,
+    LabelOptions,
+    ReadOptions,
+    TruthOptions,
+    VectorOptions,
+)
 from hclust.options.rules import CutOptions, CutRule
 
 SeveralRules = CutOptions[int | Iterable[int], float | Iterable[float]]
@@ -127,8 +133,8 @@ class OnTree(Command, LabelOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cluster(OnGraph, CutOptions[int, float], ClusterOptions):
-    """Build the tree of a graph, and write it as Parquet.
+class Cluster(OnGraph, CutOptions[int, float], VectorOptions, ClusterOptions):
+    """Build the tree of a graph or of vectors, and write it as Parquet.
 
     Each node's cluster is the column 'label' of OUTPUT/nodes. Most runs need no option, or
     only some of these:
@@ -141,7 +147,7 @@ class Cluster(OnGraph, CutOptions[int, float], ClusterOptions):
       --overwrite              replace the last run's result
       --method NAME            choose how the tree is built:
 
-        auto     the default: average for scored pairs, and hybrid for any other graph
+        auto     the default: average for scored pairs, leiden for vectors, and otherwise hybrid
         average  for entities, from probabilities or similarities of records
         hybrid   for communities, and the quickest on a large graph
         leiden   for better communities, in up to twice the time

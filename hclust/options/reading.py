@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast, get_args
+from typing import Any, Literal, TypeAlias, cast, get_args
 
 from hclust.errors import WARNING_CODES, InputError, flag
 from hclust.options.declaring import (
@@ -29,6 +29,8 @@ from hclust.options.declaring import (
 )
 
 LABELS, NAMES, KEYS = "label", "name", "key"
+NEIGHBOURS, MOST_NEIGHBOURS = 15, 1000
+Metric: TypeAlias = Literal["cosine", "euclidean"]
 SPACES = " "
 """As a separator: any run of spaces and tabs."""
 SEPARATORS = {"tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": SPACES}
@@ -129,17 +131,34 @@ class EdgeOptions(TableOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions(EdgeOptions, TruthOptions):
+class VectorOptions(Options):
+    title = "vectors"
+
+    vector: Column | None = option(COLUMN, "COLUMN", "the input is vectors, in this column")
+    neighbours: int | None = option(
+        whole(1), "K", f"how many each vector is linked to; {NEIGHBOURS}"
+    )
+    metric: Metric | None = option(one_of(get_args(Metric)), None, "cosine, unless it is given")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(EdgeOptions, TruthOptions, VectorOptions):
     """All that a reader is told. Any table is read as rows of `src`, `dst` and a weight."""
 
     second: str | None = None
     """LABELS, NAMES or KEYS, for a table that gives each id one of those, in `dst`."""
+    vector_id: End | None = None
+    """The column of ids, should the table hold vectors."""
     of_nodes: bool = False
     """Whether the table only lists ids, each of which is read as a loop without a weight."""
     by_records: bool = False
     """Set once a quoted cell is known to span lines somewhere past the first rows."""
 
     def check(self) -> None:
+        if (self.neighbours or 0) > MOST_NEIGHBOURS:
+            raise InputError(
+                f"{flag('neighbours')} has a limit of {MOST_NEIGHBOURS:,}. Give fewer."
+            )
         if self.unweighted and (other := "weight" if self.weight else self.needing_weights):
             raise contradiction(flag(other), flag("unweighted", True))
         if self.keys is not None and self.dst is not None:

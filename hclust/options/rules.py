@@ -33,7 +33,7 @@ MANY_COMPONENTS, SMALL_COMPONENT = 50, 50
 
 def clash(options: set[str]) -> bool:
     """Whether there are rules among these that cannot be combined."""
-    rules = options & {*_COMBINABLE, "clusters", "level", "best"}
+    rules = options & {*_COMBINABLE, "clusters", "level", "best", "steady"}
     return len(rules) > 1 and not (rules <= _COMBINABLE or rules == {"clusters", "min_size"})
 
 
@@ -103,6 +103,7 @@ class CutOptions(Options, Generic[Whole, Number]):
     clusters: Whole | None = option(
         whole(), "K", f"cut into this many clusters, or this many of {flag('min_size')}"
     )
+    steady: Whole | None = option(whole(1), "R", "take the steadiest cut, or the R-th")
     level: Whole | None = option(whole(), "L", "take the communities of this level, from 1")
     best: Whole | None = option(whole(), "R", "cut at the widest gap between heights, or the R-th")
     key_column: Column | None = option(COLUMN, "COLUMN", f"the column of keys in {flag('one_per')}")

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from hclust.errors import Doubt, InputError, flag, judge_by, log, spelled
 from hclust.options.clustering import METHODS
 from hclust.options.declaring import path_of, wrong_kind
-from hclust.options.reading import ReadOptions, given_in
+from hclust.options.reading import ReadOptions, VectorOptions, given_in
 from hclust.reading.columns.choice import NoSuchColumnError
 from hclust.reading.columns.names import names_a_score
 from hclust.reading.frames import is_graph_frame, library_of
@@ -81,23 +81,51 @@ def read_as_before(
     return graph._replace(edges=graph.edges._replace(guess=guess))
 
 
-def read_input(reader: Reader, edges: Any, nodes: Any, options: ReadOptions) -> Input:
+def read_input(
+    reader: Reader, edges: Any, nodes: Any, options: ReadOptions, may_be_vectors: bool = False
+) -> Input:
     """The options describe the edges. Only the encoding and `id_column` apply to the nodes."""
     if not (nodes is None or library_of(nodes) or path_of(nodes)):
         raise wrong_kind("nodes", "a path or a table", nodes, "Try pandas.DataFrame({'id': ids}).")
-    if nodes is None and options.id_column is not None:
-        raise InputError(
-            f"{flag('id_column')} is for the table of {flag('nodes')}. Give that too, or leave it "
-            "out."
-        )
     listing = ReadOptions(encoding=options.encoding, id_column=options.id_column, of_nodes=True)
     table = edges.edges if is_graph_frame(edges) else edges
     rows = read_rows(reader, table, replace(options, id_column=None))
+    _require_fitting(options, rows.are_vectors, may_be_vectors, nodes is not None)
     more = None if nodes is None else read_rows(reader, nodes, listing)
     if is_graph_frame(edges):
         vertices = read_rows(reader, edges.vertices, replace(listing, id_column="id"))
         more = more._replace(scans=more.scans + vertices.scans) if more else vertices
     return Input(rows, more, options, (path := path_of(edges)) and shown(path))
+
+
+def _require_fitting(
+    options: ReadOptions, are_vectors: bool, may_be: bool, has_nodes: bool
+) -> None:
+    if are_vectors and not may_be:
+        raise InputError(
+            "This table holds vectors, which only `cluster` takes. Give edges, or name their ends "
+            f"with {flag('src')} and {flag('dst')}."
+        )
+    if are_vectors:
+        usable = "id_column", "accept", "strict", "format", "skip_bad_rows"
+        unused = [name for name in given_in(options.recorded()) if name not in usable]
+        unused += ["nodes"] * has_nodes
+    else:
+        unused = [name for name in VectorOptions.declared() if getattr(options, name) is not None]
+    if unused:
+        found, wanted = (
+            ("vectors", "edges")
+            if are_vectors
+            else ("edges", "arrays of numbers in Parquet or .npy")
+        )
+        raise InputError(
+            f"{flag(unused[0])} is for {wanted}, but the input holds {found}. Leave it out."
+        )
+    if options.id_column is not None and not (are_vectors or has_nodes):
+        raise InputError(
+            f"{flag('id_column')} is for the table of {flag('nodes')}. Give that too, or leave it "
+            "out."
+        )
 
 
 def paths_of(*sources: Any) -> list[str]:

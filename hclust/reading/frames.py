@@ -18,6 +18,7 @@ BYTES, STRUCT, MIXED = "binary", "struct", "mixed"
 WIDE = "integer that no long may hold"
 NUMBERS = INTEGER, WIDE, FRACTION
 LONG_DIGITS = 18
+SPARK_ML_VECTOR = ["type", "size", "indices", "values"]
 # A column for the lines that a reader of JSON could not parse.
 UNPARSED = "_hclust_unparsed"
 
@@ -140,7 +141,8 @@ def field_of(name: str, arrow_type: pa.DataType) -> Field:
     if pa.types.is_integer(arrow_type):
         return Field(name, WIDE if arrow_type == pa.uint64() else INTEGER)
     if pa.types.is_struct(arrow_type):
-        return Field(name, STRUCT)
+        is_vector = [part.name for part in arrow_type] == SPARK_ML_VECTOR
+        return Field(name, FRACTION, is_list=True) if is_vector else Field(name, STRUCT)
     known = {"string": TEXT, "large_string": TEXT, "string_view": TEXT, "bool": BOOLEAN}
     known |= dict.fromkeys(["large_binary", "binary_view", "fixed_size_binary[16]"], BYTES)
     known |= dict.fromkeys(["float", "double"], FRACTION)

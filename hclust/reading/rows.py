@@ -50,6 +50,8 @@ class Fault(Enum):
     WEIGHTED_NEIGHBOUR = "a neighbour with a weight (save one edge a row)"
     NO_RELATION = "expected a node, a relation and more nodes"
     NO_LABEL = "no label"
+    NO_VECTOR = "the vector of {cell} is missing, or holds a null, NaN or infinity"
+    OTHER_LENGTH = "the vector of {cell} has {} values, where most have {}"
 
 
 OF_WEIGHTS = Fault.NO_WEIGHT, Fault.NO_NUMBER, Fault.GROUPED, Fault.NEGATIVE
@@ -129,7 +131,8 @@ class EdgeRows(NamedTuple):
 
     The ids are both of `id_type`: long or string. With `ids_from_text` they are strings only
     because their source has no types, and may all turn out to be integers. If quoted cells of
-    a text span lines after all, `by_records` reads it again.
+    a text span lines after all, `by_records` reads it again. If they `are_vectors`, the scans have
+    those and then the parts of their ids.
     """
 
     scans: list[Scan]
@@ -138,6 +141,7 @@ class EdgeRows(NamedTuple):
     directions: Directions = "rows"
     guess: Guess = Guess()
     by_records: Callable[[], "EdgeRows"] | None = None
+    are_vectors: bool = False
 
     def then(self, step: Callable[[Batches], Batches]) -> "EdgeRows":
         return self._replace(scans=[scan.then(step) for scan in self.scans])

@@ -47,6 +47,7 @@ from hclust.reading.text.lines import LineReading, parsed_in_turn, runs_of_lines
 from hclust.reading.text.rows import table_reading
 from hclust.reading.text.sniffing import detect_layouts
 from hclust.reading.typed import Reader, rows_of_table, table_in_memory, table_of_frame
+from hclust.reading.vectors import stored_vectors
 from hclust.scans import Scan, scan_in_memory
 from hclust.storage.files import Entry, Files, unusable
 from hclust.storage.listing import Listing, list_files, table_format
@@ -61,7 +62,7 @@ def read_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
     rows = _plain_rows(reader, source, options)
     for doubt in rows.guess.doubts:
         doubt.speak()
-    return as_meant(rows, options)
+    return rows if rows.are_vectors else as_meant(rows, options)
 
 
 def _plain_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
@@ -82,6 +83,12 @@ def _plain_rows(reader: Reader, source: Any, options: ReadOptions) -> EdgeRows:
     if len(entries) == 1 and first.needs_unpacking:
         name, content = _read_whole(reader, entries[0], MOST_BYTES)
         first = Start(name, content[:HEAD_BYTES], len(content) <= HEAD_BYTES)
+    if (
+        len(entries) == 1
+        and (vectors := stored_vectors(reader.files, entries[0], first.content, options))
+        and content is None
+    ):
+        return EdgeRows([vectors], "long", False, are_vectors=True)
     kind = detect_format(first, options)
 
     def scan(reading: LineReading, positions: Sequence[int] = (0,)) -> Scan:

@@ -15,8 +15,9 @@ from hclust.engine.plan import Plan
 from hclust.engine.queries.join import check_matches
 from hclust.engine.queries.stored_tree import collected
 from hclust.errors import InputError, flag
-from hclust.options.declaring import Column, path_of
-from hclust.options.reading import SPACES, ReadOptions, parts_of
+from hclust.options.declaring import path_of
+from hclust.options.reading import SPACES, ReadOptions
+from hclust.reading.columns.choice import find_columns
 from hclust.reading.columns.ids import id_as_text
 from hclust.reading.columns.names import known_node
 from hclust.reading.formats.detection import FILE_TABLES, head_of
@@ -140,9 +141,7 @@ def records_of(
             if field.type not in (STRUCT, MIXED)
         }
         places, names = list(fields), list(fields.values())
-        given = [
-            column_at(names, part, "id_column", table.name) for part in parts_of(options.id_column)
-        ]
+        given = list(find_columns(names, options.id_column, "id_column") or ())
         choices = [given or [known_node(names) or 0]]
         if not given and "source_dataset" in names:
             choices.append([names.index("source_dataset"), *choices[0]])
@@ -164,17 +163,3 @@ def _of_ids(wanted: pa.Array, choices: list[list[int]], batches: Batches) -> Bat
         is_wanted = pc.is_in(ids, wanted)
         columns = [ids.filter(is_wanted), *map(as_texts, batch.filter(is_wanted).columns)]
         yield pa.record_batch(columns, list(map(str, range(len(columns)))))
-
-
-def column_at(names: Sequence[str], column: Column, option: str, table: str) -> int:
-    """By its name in any case, or by its position from 1."""
-    for known in (
-        list(names),
-        [name.lower() for name in names],
-        [str(at + 1) for at in range(len(names))],
-    ):
-        if (name := str(column)) in known or (name := name.lower()) in known:
-            return known.index(name)
-    raise InputError(
-        f"{table} has no column {column!r} for {flag(option)}. It has {', '.join(names)}."
-    )

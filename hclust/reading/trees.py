@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from hclust.budgets import ID_BYTES
 from hclust.engine.plan import Plan
+from hclust.engine.queries.steadiness import STEADY
 from hclust.engine.queries.stored_tree import StoredTree
 from hclust.kernels.forest import Forest, renamed
 from hclust.options.rules import Shape
@@ -90,6 +91,7 @@ def tree_from_tables(
         stored_labels=column("label", table=nodes),
         floor=Shape.of(manifest).floor,
         exact_above=Shape.of(manifest).exact_above,
+        of_vectors={key: manifest[key] for key in ("neighbours", STEADY) if key in manifest},
         decided=Shape.of(manifest).decisions,
     )
 
@@ -105,6 +107,7 @@ def figures_of(tree: Dendrogram) -> dict[str, Any]:
         "floor": tree.floor,
         "exact_above": tree.exact_above,
         "decisions": tree.decided,
+        **tree.of_vectors,
         "id_type": "string",
         "total_volume": float(tree.volume[-1]),
         "levels": [level.figures for level in tree.levels],

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 from uuid import UUID
 
@@ -18,6 +19,7 @@ from hclust.reading.frames import (
     BOOLEAN,
     BYTES,
     FRACTION,
+    INTEGER,
     MIXED,
     NULL,
     NUMBERS,
@@ -34,6 +36,7 @@ from hclust.reading.frames import (
 )
 from hclust.reading.rows import EdgeRows
 from hclust.reading.text.lines import LineReading
+from hclust.reading.vectors import refusing_vectors, vector_columns
 from hclust.scans import Scan, scan_in_memory
 from hclust.storage.files import Entry, Files
 from hclust.storage.listing import Listing
@@ -87,6 +90,10 @@ def rows_of_table(table: TypedTable, options: ReadOptions) -> EdgeRows:
         raise InputError(f"{table.name} cannot be parsed. Save one object a line, for each edge.")
     if not fields:
         raise NoRowsError("The table has no columns. Give one with ids in it.")
+    if chosen_places := vector_columns(table.name, fields, options):
+        are_integers = [fields[at].type for at in chosen_places[1:]] == [INTEGER]
+        scans = [table.select([places[at] for at in chosen_places])]
+        return EdgeRows(scans, "long" if are_integers else "string", False, are_vectors=True)
     names = [field.name for field in fields]
     may_weigh = len(fields) > 2 and fields[2].type in (*NUMBERS, TEXT)
     fractions = [field.name for field in fields if field.type == FRACTION and not field.is_list]
@@ -103,6 +110,8 @@ def rows_of_table(table: TypedTable, options: ReadOptions) -> EdgeRows:
     kind = "string" if strings and (texts or not is_wide) else "integer"
     log.info("Reading %s, %s ids; %s", table.name, kind, chosen)
     scan = table.select([*(places[at] for at in columns.used), *unparsed])
+    if (last := conversion.ids[-1]).is_list and last.type == INTEGER and guess.is_weak:
+        scan = scan.then(partial(refusing_vectors, len(conversion.ids) - 1, last.name))
     scan = Scan(scan.source, conversion) if scan == Scan(scan.source) else scan.then(conversion)
     return EdgeRows([scan], "string" if strings else "long", from_text, guess=guess)
 
@@ -182,6 +191,9 @@ def table_in_memory(name: str, names: list[str], columns: list[Any]) -> TypedTab
 def _from_pandas(column: Any, takes_any: bool) -> Any:
     """Labels and names, and the ids beside them, may be values of any kind."""
     first = next(iter(column.dropna()[:1]), None)
+    if hasattr(first, "toArray"):
+        # Spark ML's vectors.
+        column = column.map(lambda vector: vector.toArray(), na_action="ignore")
     if not isinstance(first, (UUID, tuple, bool, date) if takes_any else UUID):
         # Python's own integers may be too large for a long.
         for kind in (None, pa.decimal128(38, 0)):

@@ -16,6 +16,7 @@ from hclust.engine.queries.cut import cut_by
 from hclust.engine.queries.explain import TOP_MEMBERS, ranked
 from hclust.engine.queries.merges import BINS_PER_DECADE
 from hclust.engine.queries.outline import Member, Outline, Subforest, branches, smaller_side
+from hclust.engine.queries.steadiness import steady_resolutions
 from hclust.engine.queries.stored_tree import Located
 from hclust.engine.queries.summaries import LARGEST, Largest, Summary, Weakest, summaries
 from hclust.errors import Option
@@ -39,6 +40,7 @@ NEARLY = 0.9
 # Shares of the similarity that the strongest merges reach, since the highest may be an outlier.
 STRONGEST, SHARES_OF_SIMILARITY = 0.1, {"Loose": 0.2, "Middling": 0.5, "Strict": 0.8}
 
+STEADY_CUTS = "Steadiest", "Second steadiest", "Third steadiest"
 Json = dict[str, Any]
 
 DRAWN_COMPONENTS, BRANCHES = 40, 2000
@@ -167,13 +169,18 @@ def contents_of(outline: Outline, commands: Commands, rule: CutRule) -> tuple[Js
     shape, level = outline.tree.shape, _level_to_draw(outline)
     named = {"As asked": rule} if rule.given else {}
     named["Result's own"] = NO_RULE
+    if not shape.by_size:
+        ranks = range(1, len(steady_resolutions(outline.tree)) + 1)
+        named |= {
+            name: CutRule(steady=rank) for rank, name in zip(ranks, STEADY_CUTS, strict=False)
+        }
     rules, cuts, communities = _summed_up(outline, list(named.values()), level)
     offers = {reason: at for at, reason in enumerate(named)}
 
     components = take(cuts[len(named)].largest, slice(DRAWN_COMPONENTS))
     least = math.ceil(components.size.sum() / BRANCHES)
     drawn = Subforest(components.first, components.size, np.full_like(components.size, least))
-    merges = _merges(outline, drawn, cuts, opened=len(named))
+    merges = _merges(outline, drawn, cuts, opened=1 + bool(rule.given))
     contents = {
         "figures": outline.evaluation() | {"seconds": outline.figures.get("seconds")},
         "result": commands.result,

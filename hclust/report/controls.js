@@ -2,6 +2,9 @@
 const REASONS = {
   "As asked": "The cut of the rules that the report was given",
   "Result's own": "The cut in the result's label column",
+  Steadiest: "The cut whose clusters change least with the resolution",
+  "Second steadiest": "The next such cut, at another scale",
+  "Third steadiest": "The next such cut, at another scale",
   Components: "Every connected component whole",
   "Highest modularity": "Of the cuts on this page",
   Coarser: "The fewest clusters on this page that keep nine tenths of the highest modularity",
@@ -10,7 +13,7 @@ const REASONS = {
 };
 const isAlike = (a, b) => a.clusters === b.clusters && a.modularity === b.modularity;
 // The way back to the first cuts is always there. A suggestion must add something.
-const offers = data.offers.map(([name, at]) => ({ name, cut: cuts[at], isSuggestion: at >= data.firstNested }))
+const offers = data.offers.map(([name, at]) => ({ name, cut: cuts[at], isSuggestion: at >= data.firstNested || /steadiest/i.test(name) }))
   .filter((offer, i, all) => !all.slice(0, i).some(({ cut }) => cut === offer.cut || (offer.isSuggestion && isAlike(cut, offer.cut))));
 const nearestCut = (among, count) => nearest(among, (cut) => Math.abs(cut.clusters - count));
 // The slider passes over counts that differ little, which would leave no room for the heights.

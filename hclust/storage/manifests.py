@@ -57,7 +57,7 @@ RESULT = FolderFormat(
     "result",
     MANIFEST,
     {"format", "method", "nodes", "edges", "dasgupta_cost", "levels"},
-    rf"nodes|merges|supergraphs(/level=\d+)?|bad-rows|{CHANGES}|{MOVES}|{KEPT_DECISIONS}",
+    rf"nodes|merges|neighbours|supergraphs(/level=\d+)?|bad-rows|{CHANGES}|{MOVES}|{KEPT_DECISIONS}",
 )
 CUT = FolderFormat(
     "cut", "_manifest.json", {"rule", "clusters"}, f"|{CHANGES}|{MOVES}|{KEPT_DECISIONS}"

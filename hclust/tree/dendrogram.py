@@ -52,6 +52,7 @@ class Dendrogram:
     floor: float | None = 0.0
     exact_above: float = 0.0
     decisions: Decisions = NO_DECISIONS
+    of_vectors: Mapping[str, Any] = field(default_factory=dict)
     decided: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod

@@ -108,8 +108,8 @@ def test_every_kind_has_both_ends_and_no_tree_depends_on_order(monkeypatch):
         salts.append(keying.salt) if keying.strings else None
         return honest(keying, ids) & (7 if salts[:1] == [keying.salt] and keying.strings else -1)
 
-    # Only a stored cut has the column of roots.
-    with StrictRunner(monkeypatch, excused=["Roots"]) as runner:
+    # Only a stored cut has the column of roots, and only decisions and keys give marks.
+    with StrictRunner(monkeypatch, excused=["Roots", "Marks", "MirrorMarks"]) as runner:
         for (rows, options), tree in zip(runs, expected, strict=True):
             assert_same_tree(build(rows, runner, chunks=3, **options), tree)
         monkeypatch.setattr(Keying, "numbers_of", colliding_at_first)

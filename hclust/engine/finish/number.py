@@ -48,6 +48,7 @@ from hclust.kernels.forest import Forest, add_up, hand_down, join_roots, stacked
 from hclust.kernels.hashing import scramble
 from hclust.kernels.heights import Groups, pooled
 from hclust.kernels.marks import Marks, with_decided_heights
+from hclust.methods.obeying import Attempt
 from hclust.options.clustering import Finding
 from hclust.tree.rules import modularity_gain
 
@@ -72,8 +73,7 @@ class Top(NamedTuple):
     set_aside: Messages
 
 
-def finish_on_driver(plan: Plan, graph: BlockGraph, first: Ints) -> Top:
-    """`first` has the marks of the `same` pairs that are merged before all others."""
+def finish_on_driver(plan: Plan, graph: BlockGraph, attempt: Attempt) -> Top:
     runner, partitioning, offsets = plan.runner, graph.partitioning, graph.offsets
     graph = plan.placed(graph)
     messages = runner.run(partial(publish_indices, offsets), partitioning, graph.messages)
@@ -87,7 +87,7 @@ def finish_on_driver(plan: Plan, graph: BlockGraph, first: Ints) -> Top:
     whole = graph_of_members(inbox, members.node, len(members.node) + len(islands.node))
     members = concatenate(members, islands)
     require_whole(members.size.sum() == graph.input_nodes, "the nodes")
-    forest = by_finish(plan.objective(graph), whole, members, inbox, None, first)
+    forest = by_finish(plan.objective(graph), whole, members, inbox, None, attempt)
     # Rotations leave some merges lower than their children.
     if Groups in inbox or plan.options.definition.level is Finding.SEARCH:
         forest, _ = pooled(forest, len(members.node), at_members(members, inbox.read(Groups)))

@@ -54,7 +54,7 @@ from hclust.kernels.hashing import scramble
 from hclust.kernels.heights import NO_GROUPS, Groups, pooled, summarised
 from hclust.kernels.marks import Marks, carried, with_decided_heights
 from hclust.methods.graph import Objective
-from hclust.methods.obeying import NO_PAIRS, by_marks
+from hclust.methods.obeying import NO_PAIRS, Attempt, at_once, by_marks
 
 
 class Bins(NamedTuple):
@@ -285,10 +285,12 @@ def by_finish(
     members: Members,
     inbox: Inbox,
     _: object,
-    first: Ints = NO_PAIRS,
+    attempt: Attempt | None = None,
 ) -> Forest:
     if len((marks := at_members(members, inbox.read(Marks))).mark):
-        return by_marks(graph, members.size, members.tag, objective.floor, marks, first)
+        return by_marks(
+            graph, members.size, members.tag, objective.floor, marks, attempt or at_once(NO_PAIRS)
+        )
     return objective.finish(graph, members.volume, members.size, members.tag)
 
 

@@ -25,12 +25,13 @@ from hclust.engine.queries.labelling import (
 )
 from hclust.engine.queries.merges import best_jumps
 from hclust.engine.queries.selection import select, with_large_clusters
+from hclust.engine.queries.steadiness import STEADY, steady_resolutions
 from hclust.engine.queries.stored_tree import FinishedTree, Located
 from hclust.engine.queries.twins import find_twins
 from hclust.engine.runner import LeafRanges, ResultTable
 from hclust.kernels.arrays import Ints, member_of
 from hclust.kernels.grouping import rank
-from hclust.options.rules import NO_RULE, CutRule, require_jump
+from hclust.options.rules import NO_RULE, CutRule, require_jump, require_within
 from hclust.scans import Batches
 
 
@@ -70,6 +71,11 @@ def cut_by(tree: FinishedTree, rule: CutRule) -> Cut:
         return _cut_at(
             tree, runner.run(partial(_roots_of_communities, ranges), ranges.spread, made)
         )
+    if rule.steady is not None:
+        resolutions = steady_resolutions(tree)
+        require_within("steady", rule.steady, len(resolutions), "steady cuts")
+        cut = _cut_by_rows(tree, CutRule(resolution=resolutions[rule.steady - 1]))
+        return cut._replace(figures={STEADY: resolutions[0]} if rule.steady == 1 else {})
     if rule.best is not None:
         jumps, count = best_jumps(tree, rule.best)
         require_jump(rule.best, count)

@@ -116,6 +116,8 @@ def _advice(rows: int, faults: Counter[Fault]) -> str:
         return f"Name the file's encoding with {flag('encoding')}, or save all of it as UTF-8."
     if faults[Fault.OPEN_QUOTES]:
         return "Close each quoted cell, and double any quote inside one."
+    if faults[Fault.NO_VECTOR] or faults[Fault.OTHER_LENGTH]:
+        return f"Mend them, or go on without them with {flag('skip_bad_rows', True)}."
     ways = ["Mend them"]
     if faults[Fault.NEGATIVE]:
         ways = [

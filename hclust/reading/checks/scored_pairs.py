@@ -21,6 +21,7 @@ from hclust.kernels.arrays import Floats, Ints
 from hclust.kernels.hashing import scramble
 from hclust.options.clustering import AUTO, FOR_GRAPHS, FOR_SCORED_PAIRS, require_average
 from hclust.options.rules import CutRule
+from hclust.reading.checks.vectors import CheckedVectors
 from hclust.reading.columns import names as naming
 from hclust.reading.columns.weights import BEST_MATCHES, STRONG_EDGE, Weighting
 from hclust.reading.rows import CheckedInput
@@ -75,6 +76,8 @@ def with_choices(
             method, reason = earlier["method"], f"it is that of {flag('previous')}"
         elif rule.similarity is not None:
             method, reason = FOR_SCORED_PAIRS, f"{flag('similarity')} is given"
+        elif isinstance(packed, CheckedVectors):
+            method, reason = "leiden", "the input is vectors"
         else:
             are_scored_pairs, reason, doubt = _verdict(plan, packed)
             if doubt:
@@ -85,6 +88,11 @@ def with_choices(
         rule.require_method(plan.options)
     if has_decisions:
         require_average(plan.options.method)
+    if isinstance(packed, CheckedVectors):
+        plan, are_scored_pairs = (
+            replace(plan, options=replace(plan.options, duplicates=None)),
+            False,
+        )
     return with_duplicates(plan, packed, plan.options.definition.takes_scores or are_scored_pairs)
 
 

@@ -37,9 +37,11 @@ from hclust.reading.text.lines import (
     records,
     text_of,
 )
-from hclust.scans import Batches
+from hclust.scans import Batches, in_pieces
 
 _BYTES_PER_RUN = 2**22
+# Very short lines would otherwise take many times their size.
+_MOST_LINES = 2**20
 
 
 def table_reading(layout: Layout, options: ReadOptions) -> LineReading:
@@ -57,7 +59,7 @@ def _parse_runs(
         lines = (line for run in runs for part in in_parts(run) for line in part.to_pylist())
         runs = _as_runs(records(lines, layout.coding.encoding, layout.separator))
     opening = 0 if start.lines or start.byte else layout.opening_lines
-    for run in runs:
+    for run in (part for whole in runs for part in in_pieces(whole, _MOST_LINES, 2**40)):
         breaks = (
             np.asarray(pc.count_substring(run, "\n"))
             if layout.by_records

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial, reduce
+from typing import cast
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException
@@ -22,6 +23,7 @@ from hclust.reading.frames import (
     MIXED,
     NULL,
     NUMBERS,
+    SPARK_ML_VECTOR,
     STRUCT,
     TEXT,
     WIDE,
@@ -193,15 +195,15 @@ def _spark_type(arrow_type: pa.DataType) -> T.DataType:
         return _INTEGERS.get(bits, T.DecimalType(20, 0))
     if pa.types.is_decimal(arrow_type):
         return T.DecimalType(arrow_type.precision, arrow_type.scale)
-    if arrow_type == pa.float32():
-        return T.FloatType()
+    if arrow_type in (pa.float32(), pa.float16()):
+        return T.FloatType() if arrow_type == pa.float32() else T.BinaryType()
     return _WIDEST.get(field_of("", arrow_type).type, T.StringType())
 
 
 def _field(name: str, spark_type: T.DataType) -> Field:
     """A type that Arrow lacks matters only if its column is chosen."""
     item = spark_type.elementType if isinstance(spark_type, T.ArrayType) else spark_type
-    if isinstance(item, T.StructType | T.VarcharType | T.CharType):
+    if _has_leaves(item) or isinstance(item, T.VarcharType | T.CharType):
         return Field(
             name, STRUCT if isinstance(item, T.StructType) else TEXT, item is not spark_type
         )
@@ -210,9 +212,13 @@ def _field(name: str, spark_type: T.DataType) -> Field:
     return Field(name, spark_type.simpleString())
 
 
+def _has_leaves(spark_type: T.DataType) -> bool:
+    return isinstance(spark_type, T.StructType) and spark_type.names != SPARK_ML_VECTOR
+
+
 def _leaves(name: str, spark_type: T.DataType, path: str) -> Iterator[tuple[str, T.DataType, str]]:
     item = spark_type.elementType if isinstance(spark_type, T.ArrayType) else spark_type
-    for part in item.fields if isinstance(item, T.StructType) else ():
+    for part in cast(T.StructType, item).fields if _has_leaves(item) else ():
         kind = part.dataType if item is spark_type else T.ArrayType(part.dataType)
         leaf = f"{name}.{part.name}", kind, f"{path}.`{part.name.replace('`', '``')}`"
         yield leaf

@@ -1,0 +1,1 @@
+"""From vectors to the graph of their nearest neighbours."""
