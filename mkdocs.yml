@@ -28,6 +28,6 @@ nav:
   - index.md
   - Getting started: [tutorial.md, install.md, glossary.md]
   - Recipes: [recipes/entity-resolution.md, recipes/users-and-items.md, recipes/rings.md, recipes/topics.md, recipes/graphrag.md]
-  - Using hclust: [input.md, options.md, methods.md, using-the-tree.md, reviewing.md, report.md, reordering.md, python.md]
+  - Using hclust: [input.md, vectors.md, options.md, methods.md, using-the-tree.md, reviewing.md, report.md, reordering.md, python.md]
   - Running it: [runners.md, clusters.md, platforms.md, scheduled-runs.md, tuning.md, troubleshooting.md]
   - Reference: [reference.md, result-format.md, performance.md, how-it-works.md, contributing.md]

@@ -30,7 +30,7 @@ LOCAL = (
     runners.small,
     runners.local,
     runners.local_large,
-    runners.many_blocks,
+    runners.spark_over_local,
     runners.first_run,
     runners.local_memory,
 )

@@ -70,10 +70,38 @@ def local_large(jobs: Jobs) -> None:
     )
 
 
-def many_blocks(jobs: Jobs) -> None:
-    cluster = partial(jobs.cluster, "local", jobs.graph(1), FOR_10M)
-    variants = {"10M edges": cluster, "`--task-edges 5000`": partial(cluster, "--task-edges=5000")}
-    jobs.compare(variants, by_cpu=True)
+def nested(jobs: Jobs, millions: int) -> Path:
+    """Communities of 50, 1,000 and 20,000 nodes, with shuffled ids. A tenth of edges are random."""
+    folder, nodes, rng = (
+        jobs.work / f"nested-{millions}",
+        millions * 100_000,
+        np.random.default_rng(0),
+    )
+    if not folder.exists():
+        folder.mkdir()
+        ids = rng.permutation(nodes)
+        for part in range(millions):
+            src, size = (
+                rng.integers(nodes, size=10**6),
+                rng.choice([50, 1000, 20_000, nodes], 10**6, p=[0.6, 0.2, 0.1, 0.1]),
+            )
+            dst = src // size * size + rng.integers(size)
+            parquet.write_table(
+                pa.table({"src": ids[src], "dst": ids[dst]}), folder / f"part-{part}.parquet"
+            )
+    return folder
+
+
+def spark_over_local(jobs: Jobs) -> None:
+    """With the same budgets. A tiny job shows what starting and stopping Spark takes."""
+    for millions, options in (50, [FOR_100M]), (6, []):
+        runs = {
+            f"{millions}M edges, {runner}": partial(
+                jobs.cluster, runner, nested(jobs, millions), *options
+            )
+            for runner in ("local", "spark")
+        }
+        jobs.compare(runs | {"a tiny job": partial(jobs.cluster, "spark", LES_MISERABLES)})
 
 
 def first_run(jobs: Jobs) -> None:

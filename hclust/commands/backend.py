@@ -2,7 +2,9 @@
 
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -10,10 +12,10 @@ from typing import Any, cast
 import numpy as np
 
 from hclust.budgets import Memory
-from hclust.engine.messages import Contents, Inbox, Messages, require_whole
+from hclust.engine.messages import Contents, Inbox, Messages, Outcome, Step, require_whole
 from hclust.engine.plan import Plan
 from hclust.engine.queries.stored_tree import StoredTree
-from hclust.engine.runner import ResultTable, Runner, inboxes_of
+from hclust.engine.runner import Item, Partitioning, ResultTable, Runner, inboxes_of
 from hclust.errors import flag, log, notify, recorded_warnings
 from hclust.options.clustering import ClusterOptions
 from hclust.options.commands import OnTree, Writing
@@ -36,15 +38,39 @@ from hclust.storage.uri import Uri, shown
 # A table from this process is one file up to this many rows.
 FEW_ROWS = 200_000
 
+# On smaller blocks, threads would mostly wait for the interpreter's lock.
+LEAST_THREADED_ENTRIES = 2**15
 # Past this many blocks, their messages cost more than their votes.
 MANY_BLOCKS = 1024
 LARGE_GRAPH_ROWS = 10**9
 
 
 class JobRunner(Runner, ABC):
-    """A runner with somewhere to write."""
+    """A runner with somewhere to write. What this process does, it does on `threads`."""
 
     files: Files
+    threads: int
+
+    def exchange(
+        self, step: Step, spread: Partitioning, inputs: list[Messages], contents: Contents
+    ) -> Messages:
+        is_tiny = spread.entries < LEAST_THREADED_ENTRIES * spread.blocks
+        exchange = Runner().exchange if is_tiny else super().exchange
+        return exchange(step, spread, inputs, contents)
+
+    def map(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Items are drawn only a little ahead, since drawing one may read part of a file."""
+        pool = ThreadPoolExecutor(self.threads, "hclust")
+        outcomes: deque[Future[Outcome]] = deque()
+        try:
+            for item in items:
+                outcomes.append(pool.submit(task, item))
+                if len(outcomes) > 2 * self.threads:
+                    yield outcomes.popleft().result()
+            while outcomes:
+                yield outcomes.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def write(self, table: ResultTable, folder: Uri) -> int:
         rows = self.write_rows(table, folder)

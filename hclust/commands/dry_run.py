@@ -74,7 +74,7 @@ def dry_run(backend: Backend, given: Cluster, rows: Input, output: Output) -> di
     plan = plan_for(backend, backend.runner(scratch=None), given.part(ClusterOptions), earlier)
     (rule,) = TableReader(backend.reader, plan, given.reading).with_keys(given.rules)
     packed = read_edges(backend, plan, rows, bad_rows=None)
-    plan, _ = with_choices(plan, packed, earlier, rule)
+    plan, _ = with_choices(plan, packed, earlier, rule, bool(given.decided))
     links = linked(plan, packed, rows.options, rule)
     options, (graph, keying, *_) = plan.options, build_graph(plan, links.rows if links else packed)
     if not (links or packed.dropped_hubs):

@@ -53,7 +53,12 @@ class Plan:
 
     def is_small(self, entries: int) -> bool:
         """Whether the driver should do the work, which it then does sooner than Spark starts it."""
-        return self.fits_driver(entries) and entries <= SMALL_ENTRIES
+        return self.fits_driver(entries)
+
+    def by_node(self, graph: BlockGraph, messages: Messages) -> Messages:
+        """Messages with a row or so for each node: on the driver, if the nodes fit there."""
+        fits = self.fits_driver(graph.input_nodes) and not self.options.min_levels
+        return self.runner.fetch(messages, self.driver_edges * ID_BYTES) if fits else messages
 
     def placed(self, graph: BlockGraph, owes_levels: bool = False) -> BlockGraph:
         """On the driver as soon as all of it fits there, unless --min-levels keeps it off."""

@@ -1,5 +1,6 @@
 """What runs steps, and how work is spread. This runner runs them in turn; the others extend it."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -156,8 +157,11 @@ class Runner:
         """Free what was saved."""
         cast(DriverMessages, messages).held.clear()
 
-    def fetch(self, messages: Messages) -> Messages:
-        """Bring saved messages to the driver. Steps that read only such messages run there."""
+    def fetch(self, messages: Messages, most_bytes: float = math.inf) -> Messages:
+        """Bring saved messages to the driver, unless they are larger than that.
+
+        Steps that read only such messages run there.
+        """
         return messages
 
     def in_turn(self, messages: Messages) -> Iterator[Inbox]:

@@ -4,9 +4,7 @@ import json
 import math
 import os
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from itertools import chain
 from pathlib import Path
@@ -19,8 +17,8 @@ import pyarrow as pa
 from hclust.budgets import Machine, Memory, spare_address_space, this_machine
 from hclust.commands.backend import Backend, JobRunner
 from hclust.engine.buffers import IN_ORDER, Buffer
-from hclust.engine.messages import Contents, Messages, Outcome, Step
-from hclust.engine.runner import DriverMessages, Item, Partitioning, ResultTable, Runner, inboxes_of
+from hclust.engine.messages import Contents, Messages, Outcome
+from hclust.engine.runner import DriverMessages, Item, ResultTable, inboxes_of
 from hclust.errors import NeedsSparkError
 from hclust.local.reader import ArrowReader
 from hclust.storage.arrow_files import ArrowFiles
@@ -30,8 +28,6 @@ from hclust.storage.uri import Uri
 
 # Past this share of the memory, stop before the system does it for us.
 MOST_MEMORY_SHARE = 0.9
-# On smaller blocks, threads would mostly wait for the interpreter's lock.
-LEAST_THREADED_ENTRIES = 2**15
 
 # What one step may leave in memory, for each edge of the driver's budget.
 SPILL_BYTES = 8
@@ -54,31 +50,14 @@ class LocalRunner(JobRunner):
 
     def __init__(self, files: Files, machine: Machine, scratch: Uri | None, room: float) -> None:
         self.files, self._machine, self._scratch, self._room = files, machine, scratch, room
+        self.threads = machine.cores
         # Holding the messages keeps their id from being used again.
         self._kept: dict[int, tuple[Uri, Messages]] = {}
 
-    def exchange(
-        self, step: Step, spread: Partitioning, inputs: list[Messages], contents: Contents
-    ) -> Messages:
-        is_tiny = spread.entries < LEAST_THREADED_ENTRIES * spread.blocks
-        exchange = Runner().exchange if is_tiny else super().exchange
-        return exchange(step, spread, inputs, contents)
-
     def map(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-        """Items are drawn only a little ahead, since drawing one may read part of a file."""
-        pool = ThreadPoolExecutor(self._machine.cores, "hclust")
-        outcomes: deque[Future[Outcome]] = deque()
-        try:
-            for item in items:
-                outcomes.append(pool.submit(task, item))
-                if len(outcomes) > 2 * self._machine.cores:
-                    yield outcomes.popleft().result()
-                    self._require_memory()
-            while outcomes:
-                yield outcomes.popleft().result()
-                self._require_memory()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for outcome in super().map(task, items):
+            yield outcome
+            self._require_memory()
 
     def held(self, sent: Iterable[list[Buffer]]) -> list[Buffer]:
         """Past the room, their words go to a temporary file, which is mapped into memory."""

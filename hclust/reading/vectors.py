@@ -152,7 +152,7 @@ def stored_vectors(files: Files, entry: Entry, start: bytes, options: ReadOption
         shape, by_column, dtype = read_header(stream)
     except ValueError:
         return None
-    if len(shape) != 2 or dtype.kind not in "fiub":
+    if len(shape) != 2 or dtype.kind not in "fiub" or options.second or options.of_nodes:
         return None
     (count, width), first_byte = shape, stream.tell()
     is_graph = dtype.kind != "f" or count == width or min(shape) <= _WIDEST_EDGES

@@ -16,6 +16,7 @@ from hclust.budgets import Memory, this_machine
 from hclust.commands.backend import Backend
 from hclust.errors import log
 from hclust.spark.failures import fault_of_executors
+from hclust.spark.launch.settings import in_cluster_mode
 from hclust.spark.memory import cure, is_standalone, memory_of
 from hclust.spark.message_session import Session
 from hclust.spark.reading.reader import SparkReader
@@ -82,7 +83,12 @@ class SparkBackend(Backend, Session):
         return cure(self._sizes, this_machine(), task_edges)
 
     def runner(self, scratch: Uri | None, spills: bool = False) -> SparkRunner:
-        return SparkRunner(self, scratch)
+        # In a container, the machine's other cores are not ours.
+        is_contained = in_cluster_mode(self.settings)
+        threads = int(
+            self.settings.get("spark.driver.cores", 1 if is_contained else this_machine().cores)
+        )
+        return SparkRunner(self, scratch, threads)
 
     def frame_of(self, folder: Uri) -> DataFrame:
         return self.spark.read.options(**STRICT).parquet(folder.as_glob)

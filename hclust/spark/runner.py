@@ -1,5 +1,6 @@
 """Steps on the executors: messages shuffled by address, and scratch Parquet between the rounds."""
 
+import math
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -64,7 +65,7 @@ SCRATCH_FORMAT = {
     "parquet.page.size.row.check.max": "8",
     "parquet.block.size": str(16 * 2**20),
 }
-# The driver reads this much itself, sooner than Spark could plan a job.
+# The driver reads its own disk, and this much of any other, sooner than Spark could plan a job.
 FEW_FILES, FEW_BYTES = 16, 2**20
 _SAVED_COLUMNS = StructType(COLUMNS.fields[:]).add("folder", StringType())
 _UNKNOWN = Contents(Kinds(), is_saved=True)
@@ -97,7 +98,8 @@ class SparkMessages:
 
 
 class SparkRunner(JobRunner):
-    def __init__(self, session: Session, scratch: Uri | None) -> None:
+    def __init__(self, session: Session, scratch: Uri | None, threads: int) -> None:
+        self.threads = threads
         self._session, self.files, self._scratch = session, session.files, scratch
         # A run that resumes shares its folder with the rounds of the one before.
         self._rounds, self._run = 0, uuid.uuid4().hex[:8]
@@ -149,7 +151,7 @@ class SparkRunner(JobRunner):
         return messages.path if isinstance(messages, SparkMessages) else None
 
     def reopen(self, path: Uri, contents: Contents = _UNKNOWN) -> SparkMessages:
-        if self._session.lists_files_anew:
+        if self._session.lists_files_anew or path.local:
             self._sizes[path] = self.files.total_bytes(path)
         reader = self._session.for_messages.read.options(**STRICT).schema(_SAVED_COLUMNS)
         return SparkMessages(reader.parquet(path.as_glob), contents, path)
@@ -199,11 +201,20 @@ class SparkRunner(JobRunner):
         elif messages.path and messages.folders is None:
             self.files.delete(messages.path)
 
-    def fetch(self, messages: Messages) -> Messages:
+    def fetch(self, messages: Messages, most_bytes: float = math.inf) -> Messages:
         if not isinstance(messages, SparkMessages):
             return messages
-        rows, size = self._as_parts(messages), sum(file.size for file in self._files_of(messages))
-        is_saved = messages.path is not None
+        files, is_saved = self._files_of(messages), messages.path is not None
+        if (size := sum(file.size for file in files)) > most_bytes or (
+            most_bytes < math.inf and not is_saved
+        ):
+            return messages
+        is_few = len(files) <= FEW_FILES and size <= FEW_BYTES
+        if messages.path and (is_few or messages.path.local) and self._is_whole(messages):
+            tables = self.map(partial(read_file, self.files), (file.path for file in files))
+            batches = (batch for table in tables for batch in table.to_batches())
+            return DriverMessages(message_rows.reassemble(batches), messages.contents)
+        rows = self._as_parts(messages)
         with nullcontext() if is_saved else input_faults(), self._session.job("collect", is_saved):
             held = transfer.collect(rows, size, self._session.bytes_to_collect)
         return DriverMessages(held, messages.contents)
@@ -218,18 +229,9 @@ class SparkRunner(JobRunner):
                 yield from inboxes_in(buffers)
 
     def reports(self, messages: Messages) -> Inbox:
-        if not isinstance(messages, SparkMessages):
-            return super().reports(messages)
-        messages = messages.in_folders(Kinds([REPORTS]))
-        files = self._files_of(messages)
-        is_few = len(files) <= FEW_FILES and sum(file.size for file in files) <= FEW_BYTES
-        if messages.path is None or not is_few:
-            return super().reports(self.fetch(messages))
-        self._require_whole(messages)
-        tables = (read_file(self.files, file.path) for file in files)
-        parts = (row.values() for table in tables for row in table.to_pylist())
-        held = message_rows.reassemble(message_rows.from_rows(parts))
-        return Inbox(DRIVER, held, messages.contents.reports)
+        if isinstance(messages, SparkMessages):
+            messages = self.fetch(messages.in_folders(Kinds([REPORTS])))
+        return super().reports(messages)
 
     def write_rows(self, table: ResultTable, folder: Uri) -> int:
         """What the driver has made, it writes itself."""
@@ -315,7 +317,9 @@ class SparkRunner(JobRunner):
 
     def _as_parts(self, messages: Messages) -> DataFrame:
         if isinstance(messages, SparkMessages):
-            self._require_whole(messages)
+            require_whole(
+                not self._session.lists_files_anew or self._is_whole(messages), "the files"
+            )
             return messages.rows
         held = cast(DriverMessages, messages).held
         size = sum(buffer.own_words.nbytes + transfer.ROW_BYTES * len(buffer.to) for buffer in held)
@@ -330,11 +334,11 @@ class SparkRunner(JobRunner):
         tables = transfer.tables_of(batches, self._session.bytes_to_send)
         return union(map(self._session.frame_of_messages, tables))
 
-    def _require_whole(self, messages: SparkMessages) -> None:
-        if messages.path and messages.path in self._sizes:
-            require_whole(
-                self.files.total_bytes(messages.path) == self._sizes[messages.path], "the files"
-            )
+    def _is_whole(self, messages: SparkMessages) -> bool:
+        path = messages.path
+        return (
+            not (path and path in self._sizes) or self.files.total_bytes(path) == self._sizes[path]
+        )
 
     def _key(self, tasks: int) -> Column:
         """A value that Spark hashes to task `to mod tasks`. Hashing `to` would deal unevenly."""

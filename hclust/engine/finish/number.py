@@ -188,6 +188,7 @@ def number_leaves(plan: Plan, graph: BlockGraph, levels: list[Level], top: Top) 
 
     def unfold(level: int, forests: Messages, roots: list[Messages]) -> Messages:
         unfolding = partial(_unfold_bin, ranges, graph.total_volume, level)
+        forests = plan.by_node(graph, forests.only(Members, Forest))
         messages = runner.run(unfolding, graphs[level].partitioning, forests, *roots)
         sent.append(runner.save(messages, f"number the nodes of level {level}"))
         return sent[-1]

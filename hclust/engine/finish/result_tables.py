@@ -133,7 +133,8 @@ class BuiltTree(FinishedTree):
     @cached_property
     def _leaves(self) -> Messages:
         sending = partial(_send_leaves, self.ranges, self.keying)
-        sources = self.graphs[0].messages, *self.numbering.leaves
+        nodes = self.plan.by_node(self.graphs[0], self.graphs[0].messages.only(Nodes, Keys, Names))
+        sources = nodes, *self.numbering.leaves
         return self.plan.runner.run(sending, self.ranges.spread, *sources)
 
     def _with_ranks(self, function: Step, title: str) -> Messages:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hclust.budgets import ID_BYTES
 from hclust.engine.build import Rows, pack_rows
 from hclust.engine.ids import Names, Tables, Texts, as_text
 from hclust.engine.messages import DRIVER, Outbox, one_row, step
@@ -29,6 +30,7 @@ from hclust.reading.checks.evidence import (
     SampledRows,
     SharedIds,
     check_guesses,
+    estimated_nodes,
     keys_of,
     sample_ids,
     sample_weights,
@@ -46,6 +48,10 @@ from hclust.reading.columns.weights import Tally
 from hclust.reading.rows import CheckedInput, Fault, Input
 
 _EVIDENCE = Sample, SharedIds, SampledRows, Tally, Placeholders, ListedEnds, Names
+
+
+# How far the number of nodes may be over its estimate.
+SAMPLING_ERROR = 1.25
 
 
 class ChunkReport(NamedTuple):
@@ -102,7 +108,13 @@ def ingest(plan: Plan, graph: Input) -> CheckedInput:
             "Rows with one end that is no id, such as %s, give their other node and no edge: %s",
             *(NO_ID, f"{lone_rows:,}"),
         )
-    if plan.is_small(packed.entries) and not plan.options.min_levels:
+    nodes_at_most = min(
+        2 * packed.rows, int(SAMPLING_ERROR * estimated_nodes(reports)) + rows - edge_rows
+    )
+    if (
+        plan.fits_driver(packed.rows, nodes_at_most, text_bytes // ID_BYTES)
+        and not plan.options.min_levels
+    ):
         packed = replace(packed, messages=plan.runner.fetch(messages.only(Rows, Texts, Tables)))
         plan.runner.drop(messages)
     check_ids(plan, packed, reports, edge_rows)
