@@ -84,7 +84,11 @@ def test_each_runner_applies_the_rules_in_its_tasks(backend, tmp_path, monkeypat
 def test_cut_cluster_and_evaluate_agree(here, capfd, rule, clusters, precision):
     assert hclust_(f"cut tree cut {rule}") == 0
     assert hclust_(f"cluster pairs.csv chosen --method average {rule}") == 0
-    assert labels_in("cut") == labels_in("chosen/nodes")
+    # Keys act while merging, which changes the order of the leaves, and so of equal labels.
+    while_merging = labels_in("chosen/nodes")
+    pairs = {(label, while_merging[node]) for node, label in labels_in("cut").items()}
+    assert len(pairs) == len(dict(pairs)) == len({chosen for _, chosen in pairs})
+    assert "one-per" in rule or all(label == chosen for label, chosen in pairs)
     assert "Warning" not in capfd.readouterr().err
     assert hclust_(f"evaluate tree --truth truth.csv {rule}") == 0
     figures = json.loads(capfd.readouterr().out)

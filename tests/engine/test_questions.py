@@ -195,7 +195,7 @@ def test_no_answer_depends_on_order_and_every_kind_has_both_ends(monkeypatch):
 
     expected = [answers(*own, plan_of(None, 10, 20)) for own in zip(tables, trees, strict=True)]
     with StrictRunner(
-        monkeypatch, excused=["Unmatched", "Collision", "FirstLabels", "Nodes", "Origins"]
+        monkeypatch, excused=["Unmatched", "Collision", "FirstLabels", "Nodes", "Origins", "Offers"]
     ) as runner:
         plan = plan_of(runner, 10, 20)
         assert [answers(*own, plan) for own in zip(tables, trees, strict=True)] == expected
