@@ -58,7 +58,7 @@ def run_python(
         process = psutil.Popen(
             command, stdout=output, stderr=log, cwd=cwd, env=environment | variables
         )
-        checked_at, cpu_seen = started, {}
+        checked_at, cpu_seen = started, sum(psutil.cpu_times()[:3])
         while True:
             with suppress(psutil.Error, OSError):
                 family = [process, *process.children(recursive=True)]
@@ -80,10 +80,9 @@ def run_python(
         return Run(seconds, memory, driver_memory, output.read(), cpu_seconds, disk)
 
 
-def _require_progress(family: list[psutil.Process], before: dict[int, float]) -> dict[int, float]:
-    """The CPU seconds of each process. If they have hardly grown, the processes are ended."""
-    now = {member.pid: sum(member.cpu_times()[:2]) for member in family}
-    if sum(now[pid] - before.get(pid, 0) for pid in now) < LEAST_CPU_SECONDS:
+def _require_progress(family: list[psutil.Process], before: float) -> float:
+    """The machine's CPU seconds, with those of executors. If they hardly grow, the run ends."""
+    if (now := float(sum(psutil.cpu_times()[:3]))) - before < LEAST_CPU_SECONDS:
         for member in family:
             if member.name() == "java":
                 subprocess.run(["jstack", str(member.pid)], stdout=sys.stderr, check=False)

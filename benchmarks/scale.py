@@ -84,7 +84,14 @@ def against_planted(jobs: Jobs, edges: Path, result: Path) -> None:
     header("Clusters", "How many", "Modularity", "NMI")
     truth, cut = _by_id(edges.parent / "truth"), jobs.work / "cut"
     row("planted", f"{truth.max() + 1:,}", f"{modularity_of(edges, truth):.5f}", 1)
-    for rule in [], ["--level=1"], ["--resolution=1000"], ["--min-size=20"], ["--min-size=100"]:
+    for rule in (
+        [],
+        ["--steady=1"],
+        ["--level=1"],
+        ["--resolution=1000"],
+        ["--min-size=20"],
+        ["--min-size=100"],
+    ):
         jobs.run("spark", "cut", result, cut, *rule)
         labels = _by_id(cut, len(truth))
         scores = f"{modularity_of(edges, labels):.5f}", f"{_nmi(truth, labels):.3f}"

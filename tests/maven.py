@@ -7,12 +7,11 @@ from pathlib import Path
 
 
 @cache
-def maven_jars(*coordinates, alone=False):
-    """The paths of `group:artifact:version` jars and, unless `alone`, of all that they need."""
-    anything = "<exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>"
+def maven_jars(*coordinates):
+    """The paths of `group:artifact:version` jars and of all that they need."""
     dependencies = "".join(
         "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version>"
-        "<exclusions>{}</exclusions></dependency>".format(*coordinate.split(":"), anything * alone)
+        "</dependency>".format(*coordinate.split(":"))
         for coordinate in coordinates
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -30,6 +30,7 @@ from hclust.engine.levels.decided import nodes_of, with_marks
 from hclust.engine.levels.hierarchy import Progress
 from hclust.engine.pipeline import build_graph, build_tree
 from hclust.engine.queries.stored_tree import table_from_driver
+from hclust.engine.vectors.search import NeighbourGraph
 from hclust.errors import log, recorded_warnings
 from hclust.options.clustering import ClusterOptions
 from hclust.options.commands import Cluster
@@ -110,7 +111,9 @@ class ClusterRun:
         reading = replace(graph.options, accept=(), strict=False).recorded()
         reading["vectors"] = self._sources["vectors"] = asdict(self._given.part(VectorOptions))
         rows = packed.fingerprint, packed.rows, id_type, graph.edges.guess.weight
-        self._sources["marks"] = digest_of_run(rule if rule.one_per else NO_RULE, answers.digest)
+        # Only with keys or vectors does the graph itself depend on the rule.
+        of_graph = rule if rule.one_per or graph.edges.are_vectors else NO_RULE
+        self._sources["marks"] = digest_of_run(of_graph, answers.digest)
         run = digest_of_run(rule, rows, asdict(self._options), reading, answers.digest)
         if previous:
             require_same_ids(previous, id_type)
@@ -125,20 +128,9 @@ class ClusterRun:
             )
             with self._timed("neighbours") if graph.edges.are_vectors else nullcontext():
                 links = linked(self._plan, packed, graph.options, rule)
-            progress = self._begin(packed, links.rows if links else packed, earlier)
-            is_resumed = progress is earlier
-            if links:
-                # The edges to a crowd's leader weigh more than any similarity.
-                floor = min(progress.graph.floor, FLOOR_SHARE)
-                progress = progress._replace(graph=replace(progress.graph, floor=floor))
-                rule = rule if rule.given or are_scores else CutRule(steady=1)
-            elif not packed.dropped_hubs:
-                check_hubs(self._plan, progress.graph, progress.keying)
-            finding = partial(nodes_of, self._plan, progress.graph, progress.keying)
-            decisions, node = with_nodes(answers, finding)
-            has_keys = rule.one_per is not None and self._plan.options.definition.takes_scores
-            if not is_resumed and (has_keys or len(decisions.one)):
-                progress = with_marks(self._plan, progress, decisions.marks(node), rule)
+            progress, decisions = self._build(packed, links, earlier, rule, answers)
+        if links and not (rule.given or are_scores):
+            rule = CutRule(steady=1)
         with self._timed("cluster"):
             is_small = self._plan.is_small(packed.entries)
             tree = stored_tree(backend.reader, self._plan, previous, is_small) if previous else None
@@ -196,6 +188,28 @@ class ClusterRun:
         }
         self._output.commit(manifest := sealed(manifest))
         return manifest
+
+    def _build(
+        self,
+        packed: CheckedInput,
+        links: NeighbourGraph | None,
+        earlier: Progress | None,
+        rule: CutRule,
+        answers: Decisions,
+    ) -> tuple[Progress, Decisions]:
+        """The graph with its marks, and the decisions that are about its nodes."""
+        progress = self._begin(packed, links.rows if links else packed, earlier)
+        plan, graph, is_resumed = self._plan, progress.graph, progress is earlier
+        if links:
+            # The edges to a crowd's leader weigh more than any similarity.
+            progress = progress._replace(graph=replace(graph, floor=min(graph.floor, FLOOR_SHARE)))
+        elif not packed.dropped_hubs:
+            check_hubs(plan, graph, progress.keying)
+        decisions, node = with_nodes(answers, partial(nodes_of, plan, graph, progress.keying))
+        has_keys = rule.one_per is not None and plan.options.definition.takes_scores
+        if not is_resumed and (has_keys or len(decisions.one)):
+            progress = with_marks(plan, progress, decisions.marks(node), rule)
+        return progress, decisions
 
     def _answers(self) -> Decisions:
         """Decisions hold on every later night, unless other tables are given."""

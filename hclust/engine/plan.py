@@ -17,6 +17,7 @@ from hclust.methods.graph import Objective
 from hclust.options.clustering import ClusterOptions
 from hclust.scans import Batches, Scan, in_pieces
 
+# A graph of so few is quicker to build again than to keep.
 SMALL_ENTRIES = 4_000_000
 
 MOST_ROWS_PER_CHUNK = 2**20

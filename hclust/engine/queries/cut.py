@@ -75,7 +75,7 @@ def cut_by(tree: FinishedTree, rule: CutRule) -> Cut:
         resolutions = steady_resolutions(tree)
         require_within("steady", rule.steady, len(resolutions), "steady cuts")
         cut = _cut_by_rows(tree, CutRule(resolution=resolutions[rule.steady - 1]))
-        return cut._replace(figures={STEADY: resolutions[0]} if rule.steady == 1 else {})
+        return cut._replace(figures={STEADY: resolutions[0]})
     if rule.best is not None:
         jumps, count = best_jumps(tree, rule.best)
         require_jump(rule.best, count)

@@ -45,7 +45,7 @@ def steady_resolutions(tree: FinishedTree) -> list[float]:
     squares, modularity = alone + 2 * np.cumsum(pairs[:0:-1])[::-1], -np.cumsum(gain)[:-1]
     padded = np.log(np.pad(squares, REACH, "edge"))
     fall = np.round(padded[: -2 * REACH] - padded[2 * REACH :], 9)
-    fall[manifest.get(STEADY) == RESOLUTIONS] *= CLEARLY_LESS
+    fall = np.where(manifest.get(STEADY) == RESOLUTIONS, fall * CLEARLY_LESS - 1e-10, fall)
     # Of equally steady cuts, the finest comes first.
     order, taken = np.lexsort((-RESOLUTIONS, fall)).tolist(), list[int]()
     if (highest := modularity.max()) <= 1e-9:

@@ -39,7 +39,7 @@ from hclust.engine.messages import (
     routes_to,
     step,
 )
-from hclust.engine.plan import SMALL_ENTRIES, Plan
+from hclust.engine.plan import Plan
 from hclust.engine.runner import Partitioning, Runner
 from hclust.errors import Doubt, flag, log, masked, quoted
 from hclust.kernels.arrays import Ints
@@ -80,7 +80,7 @@ def check_hubs(plan: Plan, graph: BlockGraph, keying: Keying) -> None:
     finding = partial(_find_hubs, graph.offsets, keying, least)
     reports = runner.ask(finding, graph.partitioning, graph.messages, title="find hubs")
     hubs, names = reports.read(Hubs), unpack_strings(reports.read(Names)).to_pylist()
-    graph = plan.placed(graph, owes_levels=2 * graph.edges > SMALL_ENTRIES)
+    graph = plan.placed(graph)
     mirrors = runner.run(
         partial(publish_indices, graph.offsets), graph.partitioning, graph.messages
     )
