@@ -50,7 +50,7 @@ def vector_columns(name: str, fields: list[Field], options: ReadOptions) -> list
         if not found and not any(
             field.is_list and field.type not in (FRACTION, HALF) for field in fields
         ):
-            found = [at for at in lists if not naming.may_be_a_score(names[at])]
+            found = lists
         if len(found) > 1:
             raise InputError(
                 f"{name} has several columns of vectors. "

@@ -60,9 +60,14 @@ def test_decisions_hold_on_later_nights_and_are_explained(run):
 def test_an_empty_table_drops_the_earlier_decisions(here):
     pairs = here.save("pairs.csv", PAIRS)
     here.cluster(
-        pairs, "--decisions", here.save("d.csv", HEADER + "cai,cal,no\n"), "--previous", here.out
+        pairs,
+        "--decisions",
+        here.save("d.csv", HEADER + "cai,cal,no\ndan,ben1,yes\n"),
+        "--previous",
+        here.out,
     )
     here("report", here.out, here.folder / "page.html")
+    assert here("evaluate", here.out)["clusters"] == len(here.groups())
     here.cluster(pairs, "--decisions", here.save("d.csv", HEADER), "--previous", here.out)
     assert together(here, "cai", "cal")
 
