@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
+from unicodedata import normalize
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -30,6 +32,7 @@ _AT_RISK = (
     rf"\s*([=+\-@].*|[\d\s.,:/%$€£()+-]*\d[\d\s.,:/%$€£()e+-]*([ap]m?)?|true|false|#n/a"
     rf"|[\d\s./-]*{_MONTH}[\s,./-]*\d[\d\s,./-]*|\d[\d\s./-]*{_MONTH})|[\t\r].*"
 )
+_UNICODE_FORMS: list[Literal["NFC", "NFD"]] = ["NFC", "NFD"]
 _SAFE_NUMBER = r"0|[1-9]\d{0,10}"
 # With so many, it is no chance if none is about the graph.
 _SEVERAL, _WIDEST_CODE, _PROBED = 10, 16, 1000
@@ -120,6 +123,12 @@ def with_nodes(given: Decisions, find: Callable[[pa.Array], Ints]) -> tuple[Deci
         )
         way_out = "Type such ids with an apostrophe before them, as in '007."
         Doubt("id-spelling", sign, way_out, flag("decisions"), len(harmed)).speak()
+    accented = absent.filter(pc.invert(pc.string_is_ascii(absent)))[:_PROBED].to_pylist()
+    others = [normalize(form, text) for text in accented for form in _UNICODE_FORMS]
+    if len(found := np.flatnonzero(find(pa.array(others, pa.string())) != ABSENT)):
+        sign = f"{flag('decisions')} and the graph encode the accents of {quoted(others[found[0]])}"
+        way_out = "Normalise the ids of both to NFC."
+        Doubt("unicode-form", f"{sign} differently.", way_out, flag("decisions")).speak()
     if len(given.one) >= _SEVERAL and not len(decisions.one):
         sign = f"None of the {len(given.one):,} pairs of {flag('decisions')} is in the graph."
         way_out = "Check that both write their ids alike."

@@ -49,6 +49,8 @@ def open_tables(reader: Reader, source: Any, options: ReadOptions) -> list[Typed
         return [reader.source_table(other, path)]
     listing, by_header = list_files(reader.files, path), dict[_Header, list[Entry]]()
     entries = [entry for entry in listing.entries if entry.size]
+    if not entries:
+        raise InputError(f"{listing.name} is empty, without even a header. Write it again.")
     for entry, start in zip(entries, starts_of(reader.files, entries), strict=True):
         if (kind := detect_format(start, options)) in FILE_TABLES:
             return [reader.files_table(kind, listing)]

@@ -68,6 +68,7 @@ def test_an_empty_table_drops_the_earlier_decisions(here):
     )
     here("report", here.out, here.folder / "page.html")
     assert here("evaluate", here.out)["clusters"] == len(here.groups())
+    assert "is empty" in here.refusal(pairs, "--decisions", here.save("d.csv", ""))
     here.cluster(pairs, "--decisions", here.save("d.csv", HEADER), "--previous", here.out)
     assert together(here, "cai", "cal")
 
@@ -83,13 +84,14 @@ def test_an_empty_table_drops_the_earlier_decisions(here):
         ("cai,,same", [], "both its ids"),
         ('cai,"cal,same', [], "cannot be read"),
         ("cai,1.23E+17,same", [], "spreadsheet"),
+        ("cai,Zoe\u0308,same", [], "accents"),
         ("cai,7,same", [], "spreadsheet"),
         ("".join(f"p{n},q,same\n" for n in range(10)), [], "None of the 10"),
     ],
 )
 def test_decisions_that_cannot_be_obeyed_stop_the_run(here, rows, options, message):
     pairs, decisions = (
-        here.save("pairs.csv", PAIRS + "007,cai,0.9\n"),
+        here.save("pairs.csv", PAIRS + "007,Zo\u00eb,0.9\n"),
         here.save("d.csv", HEADER + rows),
     )
     assert message in here.refusal(pairs, "--decisions", decisions, *options)

@@ -263,9 +263,11 @@ def test_wikipedia_at_100_clusters_shows_its_topics(browser, show, shared):
     names = (shared / "graphs" / "wikipedia-schools.names.txt").read_text().splitlines()
     edges = graphs.read_shared(shared, "wikipedia-schools.txt")
     show(hclust.paris(graphs.networkx_of(edges)), dict(enumerate(names)))
-    scores = [float(own.split()[-1]) for own in texts(browser, "#offers .note")]
-    assert len(scores) >= 3
+    offers = {own: float(own.split()[-1]) for own in texts(browser, "#offers button")}
+    scores = [score for name, score in offers.items() if "steadiest" not in name.lower()]
+    assert 3 <= len(scores) < len(offers)
     assert min(scores) >= 0.89 * scores[0]
+    assert min(offers.values()) >= 0.49 * scores[0]
     type_into(browser, "count", 100)
     assert len(sizes(browser)) == 100
     for topic in (("Animal", "Scientific classification"), ("Oxygen", "Hydrogen")):
