@@ -8,10 +8,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.cluster import hierarchy
-from scipy.sparse.linalg import lobpcg, splu
-from scipy.spatial.distance import pdist
+import scipy  # Its other parts load when they are first used, which most jobs never do.
+from scipy import sparse
 
 from hclust.errors import log
 from hclust.kernels.arrays import Adjacency, Floats, Ints, offsets_of
@@ -64,7 +62,8 @@ def tags_of(ids: Sequence[Any]) -> Ints:
 
 def merge_by_overlap(graph: Graph, linkage: str) -> Forest:
     return by_component(
-        graph, lambda component: hierarchy.linkage(overlap_distances(component), linkage)
+        graph,
+        lambda component: scipy.cluster.hierarchy.linkage(overlap_distances(component), linkage),
     )
 
 
@@ -94,7 +93,7 @@ def merge_in_embedding(graph: Graph, dimensions: int = DIMENSIONS) -> Forest:
     def ward(component: Adjacency) -> Floats:
         most = max((len(component.offsets) - 1) // NODES_PER_DIMENSION, 1)
         points = embedding(component, min(dimensions, most))
-        merges: Floats = hierarchy.ward(pdist(points))
+        merges: Floats = scipy.cluster.hierarchy.ward(scipy.spatial.distance.pdist(points))
         merges[merges[:, 2] < ROUNDING, 2] = 0
         return merges
 
@@ -107,7 +106,7 @@ def embedding(component: Adjacency, dimensions: int) -> Floats:
     n, degree = matrix.shape[0], matrix @ np.ones(matrix.shape[0])
     if n <= max(MOST_DENSE_NODES, 5 * (dimensions + SPARE_VECTORS)):
         dense = np.diag(degree) - matrix.toarray()
-        return np.asarray(linalg.eigh(dense, subset_by_index=(1, dimensions))[1])
+        return np.asarray(scipy.linalg.eigh(dense, subset_by_index=(1, dimensions))[1])
 
     laplacian = sparse.diags(degree, format="csr") - matrix
     vectors = np.random.default_rng(0).standard_normal((n, dimensions + SPARE_VECTORS))
@@ -118,7 +117,7 @@ def embedding(component: Adjacency, dimensions: int) -> Floats:
     if not has_converged:
         # Thin graphs, such as roads, do not; but they factorise cheaply.
         shifted = (laplacian + sparse.diags(SHIFT * degree)).tocsc()
-        factors = splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        factors = sparse.linalg.splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         vectors, has_converged = _improve(laplacian, vectors, dimensions, factors.solve)
     if not has_converged:
         log.warning("The eigenvectors of a component of %s nodes are only approximate.", f"{n:,}")
@@ -129,7 +128,12 @@ def _improve(laplacian: Any, vectors: Floats, wanted: int, inverse: Any) -> tupl
     """LOBPCG works on a block, so it finds every copy of a repeated eigenvalue."""
     constant = np.ones((len(vectors), 1))
     solve = partial(
-        lobpcg, M=inverse, Y=constant, tol=1e-12, maxiter=ITERATIONS_A_ROUND, largest=False
+        sparse.linalg.lobpcg,
+        M=inverse,
+        Y=constant,
+        tol=1e-12,
+        maxiter=ITERATIONS_A_ROUND,
+        largest=False,
     )
     for _ in range(MOST_ROUNDS):
         # It warns whenever it stops short of its own, absolute, tolerance.

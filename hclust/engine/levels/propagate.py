@@ -49,7 +49,8 @@ from hclust.methods.voting import Vote, sweeps
 from hclust.options.clustering import Finding
 
 MOST_STEPS = 20
-SETTLED_SHARE = 0.02
+# The next level joins what the last few moves would have.
+SETTLED_SHARE = 0.06
 # A vote from single nodes ends when a superstep adds no more than this share to the objective. A
 # rough one does for a search, which goes on from it, and for small entities, which Paris completes.
 LEAST_GAIN, ROUGH_GAIN = 0.001, 0.02
