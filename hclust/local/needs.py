@@ -20,7 +20,7 @@ from hclust.budgets import (
     this_machine,
 )
 from hclust.errors import InputError, flag
-from hclust.local.reader import batches_of, opened
+from hclust.local.reader import opened
 from hclust.options.declaring import path_of
 from hclust.options.reading import OUR_FORMATS
 from hclust.reading.formats.detection import columnar_format
@@ -30,7 +30,7 @@ from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry
 from hclust.storage.listing import list_files, table_format
 from hclust.storage.manifests import MANIFEST
-from hclust.storage.parquet import id_bytes
+from hclust.storage.parquet import batches_of, id_bytes
 from hclust.storage.uri import Uri, shown
 
 # The peak for a row of input if it brings two new nodes, and if it brings hardly any; for a node

@@ -16,15 +16,14 @@ from hclust.reading.frames import TEXT, Field, field_of, with_leaves
 from hclust.reading.text.head import Coding, unpacked
 from hclust.reading.text.lines import LineReading, parsed_in_turn, runs_of_lines, split_lines
 from hclust.reading.typed import TypedTable, table_in_memory
-from hclust.scans import BYTES_PER_PARTITION, ROWS_PER_PARTITION, Batches, Partitions, Scan
+from hclust.scans import ROWS_PER_PARTITION, Batches, Partitions, Scan
 from hclust.storage.arrow_files import ArrowFiles
 from hclust.storage.files import Entry, unusable
 from hclust.storage.listing import Listing
-from hclust.storage.parquet import scan_folder
+from hclust.storage.parquet import batches_of, scan_folder
 from hclust.storage.stored import Stored
 from hclust.storage.uri import shown
 
-ROWS_PER_BATCH = 2**20
 # What Spark names the partition of a null.
 NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
@@ -150,16 +149,6 @@ def opened(files: ArrowFiles, kind: str, entry: Entry) -> Iterator[Any]:
 
 def schema_of(file: Any) -> pa.Schema:
     return file.schema_arrow if isinstance(file, parquet.ParquetFile) else file.schema
-
-
-def batches_of(file: Any, columns: list[str] | None, rows: int = ROWS_PER_BATCH) -> Batches:
-    if isinstance(file, parquet.ParquetFile):
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        # A row of vectors is hundreds of times as large as one of edges.
-        size = sum(group.total_byte_size for group in groups) // max(file.metadata.num_rows, 1)
-        rows = min(rows, BYTES_PER_PARTITION // max(size, 1) + 1)
-        return iter(file.iter_batches(rows, columns=columns, use_threads=False))
-    return (file.read_stripe(stripe, columns or None) for stripe in range(file.nstripes))
 
 
 def _by_key(rows: pa.Table | pa.RecordBatch) -> dict[tuple[str, int], tuple[str, Any, int]]:

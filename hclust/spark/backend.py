@@ -36,7 +36,8 @@ class SparkBackend(Backend, Session):
     name = "spark"
 
     def __init__(self, spark: SparkSession, files: Files) -> None:
-        self.spark, self.files, self.reader = spark, files, SparkReader(spark, files)
+        self.spark, self.files = spark, files
+        self.reader = SparkReader(spark, files, lambda: self.memory.task_heap // self.memory.tasks)
 
     @property
     @abstractmethod

@@ -1,8 +1,7 @@
-"""PySpark's worker daemon for local mode, without the archives that slow every task.
+"""PySpark's worker daemon for local mode, without the archives that slow its start.
 
-Spark puts pyspark.zip and a jar on a worker's path. A worker compiles what it imports from the zip
-anew, and before Python 3.13 each task reads both archives' indexes many times over: about a tenth
-of a second a task.
+Spark puts pyspark.zip and a jar on a worker's path, and a worker compiles what it imports from the
+zip anew.
 """
 
 import sys

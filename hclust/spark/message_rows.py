@@ -2,11 +2,13 @@
 
 import gc
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import count, groupby, islice, pairwise
 from operator import itemgetter
 from typing import Any
+from zipimport import zipimporter
 
 import numpy as np
 import pyarrow as pa
@@ -49,6 +51,10 @@ def tuned_for_task() -> Iterator[None]:
     # Each block needs arrays of the last one's sizes. glibc cannot be set back afterwards.
     with freed_memory_kept() if os.environ.get("HCLUST_OWNS_WORKERS") else nullcontext():
         yield
+    # Before each task PySpark has these read their archives' indexes anew, for a tenth of a second.
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):
+            del sys.path_importer_cache[path]
 
 
 def run_step(step: Step, stamp: int, batches: Batches) -> Batches:

@@ -8,7 +8,14 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import parquet
 
-from hclust.scans import ROWS_PER_PARTITION, Batches, Partitions, Scan, owned_by_arrow
+from hclust.scans import (
+    BYTES_PER_PARTITION,
+    ROWS_PER_PARTITION,
+    Batches,
+    Partitions,
+    Scan,
+    owned_by_arrow,
+)
 from hclust.storage.files import Entry, Files
 from hclust.storage.manifests import damaged, data_files
 from hclust.storage.uri import Uri
@@ -46,6 +53,17 @@ def scan_folder(files: Files, folder: Uri, columns: tuple[str, ...]) -> Scan:
                 yield batch.select(columns)
 
     return Scan(Partitions(lambda: (batches(entry.path) for entry in data_files(files, folder))))
+
+
+def batches_of(file: Any, columns: list[str] | None, rows: int = ROWS_PER_PARTITION) -> Batches:
+    """Of an open file of Parquet or ORC."""
+    if isinstance(file, parquet.ParquetFile):
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        # A row of vectors is hundreds of times as large as one of edges.
+        size = sum(group.total_byte_size for group in groups) // max(file.metadata.num_rows, 1)
+        rows = min(rows, BYTES_PER_PARTITION // max(size, 1) + 1)
+        return iter(file.iter_batches(rows, columns=columns, use_threads=False))
+    return (file.read_stripe(stripe, columns or None) for stripe in range(file.nstripes))
 
 
 def footer_of(files: Files, entry: Entry) -> parquet.FileMetaData:

@@ -6,8 +6,9 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import resources
+from importlib import import_module, resources
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from pyspark.sql import SparkSession
 
 from hclust.budgets import heap_mib, this_machine
 from hclust.errors import InputError, log
-from hclust.spark.classic import ClassicBackend
 from hclust.spark.failures import (
     BAD_INPUT,
     fault_of_java,
@@ -63,15 +63,18 @@ def command_session(
     name: str, master: str | None = None, graphframes: bool = False
 ) -> Iterator[SparkSession]:
     """Start Spark, and stop it afterwards."""
-    start_jvm(master, graphframes)
-    conf = _configuration(name, master)
-    _choose_worker_python(conf)
     _silence_query_loggers()
-    spark = _start(conf)
+    with ThreadPoolExecutor(1) as beside:
+        # Loading the engine takes a second, in which the JVM can start.
+        classic = beside.submit(import_module, "hclust.spark.classic")
+        start_jvm(master, graphframes)
+        conf = _configuration(name, master)
+        _choose_worker_python(conf)
+        spark = _start(conf)
     try:
         # Local workers start from hclust's daemon module, so even the first task needs this.
         # On a cluster it can wait, so that a bad path is refused before any executor is up.
-        backend = ClassicBackend(spark)
+        backend = classic.result().ClassicBackend(spark)
         if _runs_locally(conf):
             backend.ship()
         with backend.executor_losses(), backend.warning_if_idle():

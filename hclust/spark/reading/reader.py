@@ -1,7 +1,7 @@
 """Spark's `Reader`. The source of a scan is a DataFrame, unless it lies on the driver."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial, reduce
@@ -37,6 +37,7 @@ from hclust.scans import Scan
 from hclust.spark.reading.damage import SchemaError
 from hclust.spark.reading.sources import frame_of_table, read_files, read_source
 from hclust.spark.reading.text import require_short_lines, scan_of_lines
+from hclust.spark.reading.whole_files import scan_of_whole_files
 from hclust.storage.files import Entry, Files
 from hclust.storage.listing import Listing
 from hclust.storage.parquet import footer_of
@@ -58,8 +59,8 @@ _WIDEST: dict[str, T.DataType] = {
 
 
 class SparkReader:
-    def __init__(self, spark: SparkSession, files: Files) -> None:
-        self._spark, self.files = spark, files
+    def __init__(self, spark: SparkSession, files: Files, task_heap: Callable[[], int]) -> None:
+        self._spark, self.files, self._task_heap = spark, files, task_heap
 
     def lines(self, name: str, entries: list[Entry], reading: LineReading) -> Scan:
         require_short_lines(self._spark, self.files, entries)
@@ -75,7 +76,19 @@ class SparkReader:
             if kind == "json":
                 raise
             frame, keys, fields = read_by_schema(self._spark, self.files, kind, listing)
-        return _table(f"{listing.name}: {FILE_TABLES[kind]}", frame, keys, fields)
+        table = _table(f"{listing.name}: {FILE_TABLES[kind]}", frame, keys, fields)
+        stored = frame.schema.fields[: len(frame.columns) - len(keys)]
+
+        def select(places: list[int]) -> Scan:
+            whole = None
+            if kind == "parquet" and not fields and max(places) < len(stored):
+                columns = [stored[at] for at in places]
+                whole = scan_of_whole_files(
+                    self._spark, self.files, listing.entries, columns, self._task_heap
+                )
+            return whole or table.select(places)
+
+        return table._replace(select=select)
 
     def source_table(self, kind: str, given: str) -> TypedTable:
         return _table(f"{shown(given)}: {kind}", read_source(self._spark, self.files, kind, given))
