@@ -24,7 +24,7 @@ def reading(jobs: Jobs) -> None:
     row("warm", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
 
 
-ON_SPARK = scale.medium, scale.large, scale.skewed, scale.billion, scale.estimates, reading
+ON_SPARK = scale.medium, scale.large, scale.billion, scale.estimates, reading
 ON_EXECUTORS = executors.executors, executors.executors_large
 LOCAL = (
     runners.small,

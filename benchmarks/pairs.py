@@ -100,19 +100,15 @@ def pairs_on_spark(jobs: Jobs) -> None:
     with on_executors(jobs) as of_executors:
         for edges in (scored_pairs(jobs, own) for own in (False, True)):
             peer = "-m", "benchmarks.spark_peers", "components", edges, labels, jars
-            cut = "spark", "cut", jobs.out, jobs.work / "cut", f"--similarity={THRESHOLD}"
+            average = partial(_average, jobs, partial(jobs.cluster, "spark"), edges)
             jobs.compare(
                 {
                     f"{edges.parent.name}: GraphFrames' components": partial(
                         _scored, partial(run_python, peer), edges, labels, "component"
                     ),
-                    "`average`": partial(
-                        _average, jobs, partial(jobs.cluster, "spark"), edges, FOR_10M
-                    ),
-                    "on two executors": partial(_average, jobs, of_executors, edges, FOR_10M),
-                    f"`cut {cut[-1]}`": partial(
-                        _scored, partial(jobs.run, *cut), edges, jobs.work / "cut", "label"
-                    ),
+                    "`average`": average,
+                    f"with `{FOR_10M}`": partial(average, FOR_10M),
+                    "and on two executors": partial(_average, jobs, of_executors, edges, FOR_10M),
                 }
             )
 

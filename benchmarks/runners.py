@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute, parquet
 
+from benchmarks.executors import on_executors
 from benchmarks.jobs import Jobs
 from benchmarks.measure import SHARED, Run, run_python
 from benchmarks.scale import FOR_10M, FOR_100M, modularity_of
@@ -48,16 +49,16 @@ def small(jobs: Jobs) -> None:
 
 
 def local(jobs: Jobs) -> None:
-    edges, cluster = jobs.graph(1), partial(jobs.cluster, "local")
-    jobs.compare(
-        {
-            "10M edges": partial(cluster, edges, FOR_10M),
-            "on one core": partial(cluster, edges, FOR_10M, cores=1),
-            "`leiden`": partial(cluster, edges, FOR_10M, "--method=leiden"),
-            "NetworKit's PLM": partial(networkit, jobs, edges, "PLM"),
-            "NetworKit's ParallelLeiden": partial(networkit, jobs, edges, "ParallelLeiden"),
-        }
-    )
+    for name, edges in ("LFR", jobs.graph(1)), ("nested", nested(jobs, 10)):
+        cluster = partial(jobs.cluster, "local", edges, FOR_10M)
+        jobs.compare(
+            {
+                f"{name}: ParallelLeiden": partial(networkit, jobs, edges, "ParallelLeiden"),
+                "`leiden`": partial(cluster, "--method=leiden"),
+                "PLM": partial(networkit, jobs, edges, "PLM"),
+                "`hybrid`": cluster,
+            }
+        )
 
 
 def local_large(jobs: Jobs) -> None:
@@ -94,14 +95,22 @@ def nested(jobs: Jobs, millions: int) -> Path:
 
 def spark_over_local(jobs: Jobs) -> None:
     """With the same budgets. A tiny job shows what starting and stopping Spark takes."""
-    for millions, options in (50, [FOR_100M]), (6, []):
-        runs = {
-            f"{millions}M edges, {runner}": partial(
-                jobs.cluster, runner, nested(jobs, millions), *options
-            )
-            for runner in ("local", "spark")
+    large, small = (nested(jobs, 50), FOR_100M), nested(jobs, 6)
+    with on_executors(jobs) as cluster:
+        jobs.compare(
+            {
+                "50M edges, local": partial(jobs.cluster, "local", *large),
+                "Spark": partial(jobs.cluster, "spark", *large),
+                "on two executors": partial(cluster, *large),
+            }
+        )
+    jobs.compare(
+        {
+            "6M edges, Spark": partial(jobs.cluster, "spark", small),
+            "local": partial(jobs.cluster, "local", small),
+            "a tiny job on Spark": partial(jobs.cluster, "spark", LES_MISERABLES),
         }
-        jobs.compare(runs | {"a tiny job": partial(jobs.cluster, "spark", LES_MISERABLES)})
+    )
 
 
 def first_run(jobs: Jobs) -> None:

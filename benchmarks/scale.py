@@ -33,23 +33,15 @@ def medium(jobs: Jobs) -> None:
 
 
 def large(jobs: Jobs) -> None:
-    edges = jobs.graph(10)
-    jobs.compare(
-        {
-            "hclust": partial(jobs.cluster, "spark", edges, FOR_100M),
-            "on one core": partial(jobs.cluster, "spark", edges, FOR_100M, cores=1),
-        }
-    )
-
-
-def skewed(jobs: Jobs) -> None:
+    cluster, edges = partial(jobs.cluster, "spark"), jobs.graph(10)
     hubs = jobs.graph(10, "--degree-exponent=2.05", "--max-community=1000000")
-    named = with_strings_and_weights(jobs.graph(10), jobs.work / "named")
+    named = with_strings_and_weights(edges, jobs.work / "named")
     jobs.compare(
         {
-            "the usual graph": partial(jobs.cluster, "spark", jobs.graph(10), FOR_100M),
-            "heavy hubs": partial(jobs.cluster, "spark", hubs, FOR_100M),
-            "string ids and real weights": partial(jobs.cluster, "spark", named, FOR_100M),
+            "100M edges": partial(cluster, edges, FOR_100M),
+            "0.3.0": partial(cluster, edges, FOR_100M, cwd=jobs.release),
+            "heavy hubs": partial(cluster, hubs, FOR_100M),
+            "string ids and real weights": partial(cluster, named, FOR_100M),
         }
     )
 
