@@ -68,7 +68,9 @@ def test_an_empty_table_drops_the_earlier_decisions(here):
     )
     here("report", here.out, here.folder / "page.html")
     assert here("evaluate", here.out)["clusters"] == len(here.groups())
-    assert "is empty" in here.refusal(pairs, "--decisions", here.save("d.csv", ""))
+    assert "is empty" in here.refusal(
+        pairs, "--decisions", here.save("d.csv", ""), "--previous", here.out
+    )
     here.cluster(pairs, "--decisions", here.save("d.csv", HEADER), "--previous", here.out)
     assert together(here, "cai", "cal")
 
