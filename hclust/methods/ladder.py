@@ -12,7 +12,7 @@ import numpy as np
 from hclust.errors import flag, notify
 from hclust.kernels.arrays import Adjacency, Floats, Ints, member_of, rows_of, sum_by
 from hclust.kernels.forest import Forest, renamed, roots_of, stacked
-from hclust.kernels.grouping import both_ways, rank
+from hclust.kernels.grouping import both_ways
 from hclust.kernels.hashing import salt_of
 from hclust.kernels.rotations import rotated
 from hclust.kernels.subgraphs import between_labels, components_of, inside_labels, without_isolated
@@ -22,8 +22,8 @@ from hclust.methods.leiden_moves import (
     LOWER_INERTIA,
     NEW,
     Network,
+    communities,
     mass_at,
-    searched,
     starting_labels,
 )
 
@@ -35,9 +35,6 @@ UPPER_RUNGS = 2
 # would have as a graph of its own.
 WHOLE_SHARE = 0.95
 GREATEST_DEPTH = 400
-# Local moves would find the same small groups on every rung. So a rung starts from those of the one
-# above, but for groups on which its resolution costs more than this share of their volume.
-FIRM_SHARE = 0.25
 
 
 class Ladder(NamedTuple):
@@ -127,12 +124,12 @@ def _rungs(
     ladder: Ladder, graph: Adjacency, volume: Floats, size: Ints, earlier: Ints, depth: Ints
 ) -> Iterator[Rung]:
     nodes, clusters = np.arange(len(volume)), components_of(graph)
-    scale, groups = ladder.objective.vote_scale, nodes
+    scale = ladder.objective.vote_scale
     for number in range(MOST_RUNGS):
         graph, kept = without_isolated(graph)
         if not len(kept):
             return
-        nodes, clusters, depth, groups = nodes[kept], clusters[kept], depth[kept], groups[kept]
+        nodes, clusters, depth = nodes[kept], clusters[kept], depth[kept]
         volumes_inside, is_last = volume[nodes], number == MOST_RUNGS - 1
         plain_mass = ladder.objective.mass(volumes_inside, size[nodes])
         mass = mass_at(ladder.resolution(depth), plain_mass, scale)
@@ -144,9 +141,7 @@ def _rungs(
         network = Network(
             graph, mass, LOWER_INERTIA * volumes_inside * (starts != NEW), is_grouped=True
         )
-        groups = _firm(rank(groups * len(volume) + clusters)[1], mass, volumes_inside)
-        salt = salt_of(ladder.salt, number)
-        groups, labels = _divide(network, clusters, starts, groups, number, salt)
+        labels = _divide(network, clusters, starts, number, salt_of(ladder.salt, number))
 
         inside, order = inside_labels(graph, labels)
         labels[order] = pieces = components_of(inside)
@@ -162,22 +157,13 @@ def _rungs(
         depth = np.minimum(
             np.maximum(depth[order] + 1, (its_own * is_whole)[pieces]), GREATEST_DEPTH
         )
-        graph, nodes, clusters, groups = inside, nodes[order], pieces, groups[order]
+        graph, nodes, clusters = inside, nodes[order], pieces
 
 
-def _firm(groups: Ints, mass: Floats, volume: Floats) -> Ints:
-    """The groups, with those that this resolution may divide as single nodes."""
-    is_firm = np.square(np.bincount(groups, mass)) < FIRM_SHARE * np.bincount(groups, volume)
-    return starting_labels(np.where(is_firm[groups], groups, NEW), np.arange(len(groups)))
-
-
-def _divide(
-    network: Network, clusters: Ints, starts: Ints, groups: Ints, number: int, salt: int
-) -> tuple[Ints, Ints]:
-    """The groups for the next rung, and this one's labels."""
+def _divide(network: Network, clusters: Ints, starts: Ints, number: int, salt: int) -> Ints:
     alone = np.arange(len(starts))
     if 2 * np.count_nonzero(starts != NEW) <= np.count_nonzero(network.mass < np.inf):
-        return searched(network, groups, salt, iterations_at(number))
+        return communities(network, alone, salt, iterations_at(number))
     # Moves are enough: the pooled heights split and join clusters, and the next run starts there.
     labels = starting_labels(np.where(starts == NEW, NEW, starts * len(alone) + clusters), alone)
-    return alone, network.moved(labels, salt, network.turns(salt))[0]
+    return network.moved(labels, salt, network.turns(salt))[0]

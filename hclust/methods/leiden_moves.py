@@ -61,20 +61,13 @@ def starting_labels(earlier: Ints, alone: Ints) -> Ints:
 
 def communities(network: Network, labels: Ints, salt: int, most: int = MOST_ITERATIONS) -> Ints:
     """Connected communities, numbered from 0, after at most this many iterations from `labels`."""
-    return searched(network, labels, salt, most)[1]
-
-
-def searched(network: Network, labels: Ints, salt: int, most: int) -> tuple[Ints, Ints]:
-    """The groups that the first local moves make, and the `communities`."""
     order = network.turns(salt)
-    groups = moved = network.moved(labels, salt, order)[0]
-    for iteration in range(1, most + 1):
-        labels = _iterate(network, moved, salt_of(salt, iteration - 1), order)
-        if iteration < most:
-            moved, count = network.moved(labels, salt, order)
-            if count <= SETTLED_SHARE * len(labels):
-                break
-    return groups, labels
+    for iteration in range(most):
+        moved, count = network.moved(labels, salt, order)
+        if iteration and count <= SETTLED_SHARE * len(labels):
+            break
+        labels = _iterate(network, moved, salt_of(salt, iteration), order)
+    return labels
 
 
 def _iterate(network: Network, labels: Ints, salt: int, order: Ints) -> Ints:
