@@ -30,7 +30,7 @@ from hclust.kernels.marks import (
     indexed,
     unite,
 )
-from hclust.kernels.pool import Pool, append_list, new_pool, scan
+from hclust.kernels.pool import Pool, append_list, first_neighbours, new_pool, scan
 from hclust.kernels.ties import (
     EXACT_BITS,
     FOR_GOOD,
@@ -107,6 +107,15 @@ def _run_chains(
         this_pass, waiting, passes = waiting, 0, passes + 1
         for turn in range(this_pass):
             start = starts[turn]
+            for other in first_neighbours(pool, starts[min(turn + 8, this_pass - 1)]):
+                prefetch(nodes, other)
+                prefetch(lists, other)
+                prefetch(tag, other)
+                prefetch(waits, other)
+                prefetch(cluster_of_root, other)
+            for other in first_neighbours(pool, starts[min(turn + 4, this_pass - 1)]):
+                prefetch(pool.neighbours, lists[other].start)
+                prefetch(pool.values, lists[other].start)
             if lists[start].length == 0 or (len(tag) and waits[start] == FOR_GOOD):
                 continue
             starts[waiting] = start

@@ -54,6 +54,13 @@ def find(nodes: NDArray[Any], node: int) -> int:
 
 
 @inlined
+def first_neighbours(pool: Pool, cluster: int) -> NDArray[np.int32]:
+    """Those worth prefetching. In a sparse graph they are all."""
+    start = pool.lists[cluster].start
+    return pool.neighbours[start : start + min(pool.lists[cluster].length, 4)]
+
+
+@inlined
 def scan(pool: Pool, cluster: int) -> tuple[int, float]:
     """Leave one entry per neighbour; return the nearest (-1 if none) and the weight to it."""
     nodes, neighbours, weights = pool.nodes, pool.neighbours, pool.values
