@@ -62,7 +62,7 @@ def run_python(
         while True:
             with suppress(psutil.Error, OSError):
                 family = [process, *process.children(recursive=True)]
-                memory = max(memory, sum(member.memory_info().rss for member in family))
+                memory = max(memory, sum(map(_resident_bytes, family)))
                 driver_memory = max(driver_memory, high_water_mark(process.pid))
                 disk = max(disk, _disk_used() - disk_before)
                 if time.monotonic() - checked_at > STALL_SECONDS:
@@ -78,6 +78,13 @@ def run_python(
             raise subprocess.CalledProcessError(status, command)
         cpu_seconds = _cpu_of_children() - cpu_before
         return Run(seconds, memory, driver_memory, output.read(), cpu_seconds, disk)
+
+
+def _resident_bytes(process: psutil.Process) -> int:
+    """Until it runs its program, a JVM's child shares the JVM's memory and reports all of it."""
+    command, parent = process.cmdline(), process.parent()
+    is_spawning = parent and parent.name() == "java" and parent.cmdline() == command
+    return 0 if is_spawning else int(process.memory_info().rss)
 
 
 def _require_progress(family: list[psutil.Process], before: float) -> float:
