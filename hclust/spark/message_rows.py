@@ -30,6 +30,7 @@ SCHEMA = pa.schema(
         "kind": pa.string(),
         "sender": pa.int64(),
         "stamp": pa.int64(),
+        "checksum": pa.int64(),
         "part": pa.int32(),
         "parts": pa.int32(),
         "data": pa.binary(),
@@ -92,7 +93,8 @@ def to_batches(buffers: Iterable[Buffer], stamp: int) -> Iterator[pa.RecordBatch
         part = np.arange(len(message)) - first[message]
         bounds = np.append(offsets[message] + part * PART_WORDS, offsets[-1])
         counts = part.astype(np.int32), parts[message].astype(np.int32)
-        numbers = to[message], sender[message], np.full(len(message), stamp), *counts
+        checksums = _checksums(words, bounds, to[message], sender[message])
+        numbers = to[message], sender[message], np.full(len(message), stamp), checksums, *counts
         firsts = np.flatnonzero(np.diff((bounds[:-1] - bounds[0]) // BATCH_WORDS, prepend=-1))
         for start, end in pairwise([*firsts.tolist(), len(message)]):
             ends = (WORD_BYTES * (bounds[start : end + 1] - bounds[start])).astype(np.int32)
@@ -101,6 +103,11 @@ def to_batches(buffers: Iterable[Buffer], stamp: int) -> Iterator[pa.RecordBatch
             address, *others = (column[start:end] for column in numbers)
             kinds = pa.repeat(pa.scalar(kind, pa.string()), end - start)
             yield pa.RecordBatch.from_arrays([address, kinds, *others, data], schema=SCHEMA)
+
+
+def _checksums(words: Ints, bounds: Ints, to: Ints, sender: Ints) -> Ints:
+    """Spark checks neither its cache nor a shuffle that it has not compressed."""
+    return np.asarray(np.add.reduceat(words[: bounds[-1]], bounds[:-1]) + (to << 32) + sender)
 
 
 def from_rows(rows: Iterable[Any]) -> Batches:
@@ -125,6 +132,8 @@ def reassemble(batches: Batches) -> list[Buffer]:
     ends = np.append(first, len(part))
     require_whole(ends[0] == 0 and np.array_equal(np.diff(ends), parts[first]), "a message's parts")
     offsets, words = gather([_runs(batch["data"]) for batch in held], order)
+    checksums = rows["checksum"].to_numpy()[order]
+    require_whole(np.array_equal(_checksums(words, offsets, to, sender), checksums), "the messages")
     whole = Buffer("", to[first], sender[first], offsets[ends], words)
     bounds = pairwise(kind[first].searchsorted(np.arange(len(kinds.dictionary) + 1)))
     return [

@@ -28,6 +28,24 @@ def test_a_lost_part_fails_the_step(lost):
         list(inboxes(rows.take(np.delete(np.arange(len(rows)), lost)).to_batches()))
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_flipped_bit_fails_the_step(seed):
+    rng, rows = np.random.default_rng(seed), rows_of((0, 4, LONG), (1, 4, [7]))
+    parts = [bytearray(part) for part in rows["data"].to_pylist()]
+    part = parts[rng.integers(len(parts))]
+    part[rng.integers(len(part))] ^= 1 << int(rng.integers(8))
+    rows = rows.drop_columns("data").append_column("data", pa.array(parts, pa.binary()))
+    with pytest.raises(LostDataError):
+        list(inboxes(rows.to_batches()))
+
+
+@pytest.mark.parametrize("column", ["to", "sender"])
+def test_a_changed_address_fails_the_step(column):
+    rows = rows_of((0, 4, [7])).drop_columns(column).append_column(column, pa.array([5]))
+    with pytest.raises(LostDataError):
+        list(inboxes(rows.to_batches()))
+
+
 def test_a_server_that_does_not_sort_fails_the_step():
     with pytest.raises(ClusterError, match="does not sort"):
         list(inboxes(rows_of((0, 1, [1]), (1, 2, [1]), (2, 1, [1])).to_batches()))
