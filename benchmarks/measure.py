@@ -82,9 +82,11 @@ def run_python(
 
 def _resident_bytes(process: psutil.Process) -> int:
     """Until it runs its program, a JVM's child shares the JVM's memory and reports all of it."""
-    command, parent = process.cmdline(), process.parent()
-    is_spawning = parent and parent.name() == "java" and parent.cmdline() == command
-    return 0 if is_spawning else int(process.memory_info().rss)
+    with suppress(psutil.NoSuchProcess):
+        parent = process.parent()
+        if not (parent and parent.name() == "java" and parent.cmdline() == process.cmdline()):
+            return int(process.memory_info().rss)
+    return 0
 
 
 def _require_progress(family: list[psutil.Process], before: float) -> float:

@@ -95,7 +95,7 @@ def nested(jobs: Jobs, millions: int) -> Path:
 
 def spark_over_local(jobs: Jobs) -> None:
     """With the same budgets. A tiny job shows what starting and stopping Spark takes."""
-    large, small = (nested(jobs, 50), FOR_100M), nested(jobs, 6)
+    large, small = (nested(jobs, 50), FOR_100M, f"--task-edges={2**22}"), nested(jobs, 6)
     with on_executors(jobs) as cluster:
         jobs.compare(
             {
