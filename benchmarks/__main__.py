@@ -75,6 +75,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         jobs = Jobs((parsed.work or Path(temporary)).resolve(), parsed.repeats)
         for suite in parsed.suites or SUITES:
+            jobs.forget_labels()
             SUITES[suite](jobs)
 
 

@@ -1,6 +1,7 @@
 """Whole commands, on either runner, side by side."""
 
 import json
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
@@ -41,6 +42,10 @@ class Jobs:
             run_python(["-m", "benchmarks.warm_up"], cwd=folder)
         return folder
 
+    def forget_labels(self) -> None:
+        """hclust will not replace by a cold run a result whose labels were kept."""
+        shutil.rmtree(self.out, ignore_errors=True)
+
     def run(self, runner: str, *command: object, **how: Any) -> Run:
         return run_python(["-m", "hclust", *command, "--overwrite", "--runner", runner], **how)
 
@@ -48,6 +53,8 @@ class Jobs:
         self, runner: str, edges: Path, *options: object, spark_options: str = "", **how: Any
     ) -> Run:
         """Its output is the figures of the tree, and on Spark those of the event log."""
+        if self.out not in options:
+            self.forget_labels()
         logging = f"{logging_options(self.work / 'events')} {spark_options} pyspark-shell"
         run = self.run(
             runner, "cluster", edges, self.out, *options, PYSPARK_SUBMIT_ARGS=logging, **how

@@ -45,6 +45,8 @@ def both_ways(jobs: Jobs, edges: int) -> dict[str, Leiden]:
     def in_blocks(own: pd.DataFrame, is_warm: bool) -> hclust.Tree:
         options = {"method": "leiden", "driver_edges": edges // 10, "task_edges": edges // 10}
         previous = jobs.out if is_warm else None
+        if not is_warm:
+            jobs.forget_labels()
         hclust.cluster(own, jobs.out, previous=previous, overwrite=True, runner="local", **options)
         return hclust.read_tree(jobs.out)
 
